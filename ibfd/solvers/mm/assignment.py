@@ -1,0 +1,132 @@
+"""The linear constraints on a, and the binary point nearest to a relaxed one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import block_array, csr_array, diags_array, eye_array
+
+from ibfd.model.checks import BoolArray, FloatArray, IntArray
+from ibfd.solvers.mm.links import rate_floors, summing
+from ibfd.solvers.mm.point import BOTH, SENDS
+from ibfd.solvers.problem import Problem
+
+NODE_LIMIT = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Needs:
+    """The slots that users must keep to meet their floors, lest rounding starve the weak.
+
+    Attributes:
+        slots: How many each user needs, shape [direction, user].
+        able: The links good enough to count, shape [mode, direction, user, cell, subchannel].
+    """
+
+    slots: IntArray
+    able: BoolArray
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """What a step needs when a and y move too.
+
+    Attributes:
+        needs: The slots that users must keep.
+        sinr_per_w: What a watt buys in the rate cap, shape [mode, direction, user, cell, subchannel].
+        weight: λ.
+    """
+
+    needs: Needs
+    sinr_per_w: FloatArray
+    weight: float
+
+
+def find_needs(problem: Problem, extra: IntArray | int = 0) -> Needs:
+    """Return the slots that each floor takes without interference, plus `extra`."""
+    network, par = problem.network, problem.network.params
+    floors = rate_floors(network).reshape(2, -1)
+    gain = np.stack([network.gain_dl, network.gain_ul]) * open_links(problem).any(axis=0)
+    budget_w = np.reshape([par.p_max_bs_w, par.p_max_user_w], (2, 1, 1, 1))
+    snr = gain * budget_w / par.noise_w
+
+    counts = np.arange(1, network.n_subchannels + 1)
+    ranked = -np.sort(-snr, axis=3)
+    enough = (counts * np.log2(1 + ranked / counts)).max(axis=2) >= floors[..., None]
+    fewest = np.where(enough.any(axis=2), enough.argmax(axis=2), 0) + 1
+    slots = np.minimum(fewest + extra, network.n_subchannels) * (floors > 0)
+
+    target = np.exp2(np.minimum(floors / np.maximum(slots, 1), 300))[..., None, None] - 1
+    able = SENDS & (snr >= target) & (snr > 0)
+    # Both SINR targets of one slot can be met only if the wanted gains outweigh the echoes.
+    able[BOTH] &= gain.prod(axis=0) > target.prod(axis=0) * par.si_bs * par.si_user
+    return Needs(slots, able)
+
+
+def open_links(problem: Problem) -> BoolArray:
+    """Return the links that the duplex mode and any fixed association allow, without dead ones."""
+    network = problem.network
+    usable = np.stack([network.gain_dl, network.gain_ul]) > 0
+    usable &= problem.open_directions[:, None, None] & problem.open_cells[..., None]
+    links = SENDS & usable
+    links[BOTH] &= usable.all(axis=0) & (problem.duplex == "full")
+    return links
+
+
+def assignment_rows(candidates: BoolArray, needs: Needs) -> tuple[csr_array, FloatArray]:
+    """Return M and c such that M [a, y, unmet] <= c holds C5, C7 and the users' needs.
+
+    Here a has an entry for each of the `candidates`, y for each user and cell, and `unmet`, the
+    needed slots that are missing, for each direction and user.
+    """
+    _, n_users, n_cells, n_subchannels = candidates.shape
+    mode, user, cell, subchannel = np.nonzero(candidates)
+    n_pairs, n_flows = n_users * n_cells, 2 * n_users
+    by_slot = summing(cell * n_subchannels + subchannel, n_cells * n_subchannels)
+    by_pair = summing(user * n_cells + cell, n_pairs)
+    by_user = summing(np.arange(n_pairs) // n_cells, n_users)
+    held = block_array(
+        [[by_user @ by_pair @ diags_array(1.0 * able[mode, user, cell, subchannel])]
+         for able in needs.able.swapaxes(0, 1)]
+    )  # fmt: skip
+    rows = [
+        [by_slot, None, None],  # C5
+        [eye_array(len(user)), -by_pair.T, None],  # C7: a <= y ...
+        [None, by_user, None],  # ... and one cell in all
+        [-held, None, -eye_array(n_flows)],
+    ]
+    limits = [
+        np.ones(by_slot.shape[0]),
+        np.zeros(len(user)),
+        np.ones(n_users),
+        -needs.slots.ravel(),
+    ]
+    return block_array(rows, format="csr"), np.concatenate(limits)
+
+
+def unmet_cost(needs: Needs) -> FloatArray:
+    """Return the weight of a missing slot: greatest where it is the user's only one."""
+    return 1 / np.maximum(needs.slots.ravel(), 1) ** 2
+
+
+def best_assignment(candidates: BoolArray, score: FloatArray, needs: Needs) -> BoolArray:
+    """Choose among `candidates` the binary a that meets the needs and then scores highest."""
+    chosen = np.zeros_like(candidates)
+    if not candidates.any():
+        return chosen
+    _, n_users, n_cells, n_subchannels = candidates.shape
+    gains = score[candidates] / (abs(score[candidates]).max() or 1)
+    matrix, limits = assignment_rows(candidates, needs)
+    unmet = 10 * n_subchannels * unmet_cost(needs)
+    cost = np.concatenate([-gains, np.zeros(n_users * n_cells), unmet])
+    most = np.concatenate([np.ones(len(cost) - len(unmet)), needs.slots.ravel()])
+    answer = milp(
+        cost,
+        constraints=LinearConstraint(matrix, ub=limits),
+        integrality=1,
+        bounds=Bounds(0, most),
+        options={"node_limit": NODE_LIMIT, "mip_rel_gap": 1e-3},
+    )
+    if answer.x is not None:
+        chosen[candidates] = answer.x[: len(gains)] > 0.5
+    return chosen
