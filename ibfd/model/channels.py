@@ -1,13 +1,19 @@
 """Seeded random networks: a layout, a path-loss law and Rayleigh fading."""
 
+from typing import Literal, get_args
+
 import numpy as np
 
-from ibfd.model.checks import FloatArray, check_count, check_number, check_size
+from ibfd.model import pico
+from ibfd.model.checks import FloatArray, check_choice, check_count, check_number, check_size
 from ibfd.model.network import Network
 from ibfd.model.parameters import Parameters
 
+Channel = Literal["paper", "3gpp"]
+
 NEAREST_USER_M = 10.0
 SHORTEST_LINK_M = 1.0
+PAPER_LAW = {"loss_at_1km_db": 128.1, "loss_exponent": 3.0}
 
 
 def random_network(
@@ -17,16 +23,18 @@ def random_network(
     seed: int = 0,
     params: Parameters | None = None,
     *,
+    channel: Channel = "paper",
     site_spacing_m: float = 200.0,
     cell_radius_m: float = 100.0,
-    loss_at_1km_db: float = 128.1,
-    loss_exponent: float = 3.0,
+    loss_at_1km_db: float | None = None,
+    loss_exponent: float | None = None,
 ) -> Network:
     """Draw a network as in section V of the paper.
 
     Sites stand on a hexagonal grid. Each user picks a cell at random and stands uniformly in its
     disc, at least 10 m from the site. Fading is Rayleigh, the same in both directions of a link
-    and independent between subchannels. With one seed, more subchannels extend the same network.
+    and independent between subchannels. With one seed, more subchannels extend the same network,
+    and both channel models share the layout and the fading.
 
     Args:
         n_cells: B, the number of base stations.
@@ -34,17 +42,19 @@ def random_network(
         n_subchannels: K.
         seed: The same seed gives the same network.
         params: Table I unless given.
+        channel: "paper" has one path-loss law for every link. "3gpp" is the outdoor pico model,
+            with line of sight, shadowing, and laws of their own for user-user and BS-BS links.
         site_spacing_m: Distance between neighbouring base stations.
         cell_radius_m: Radius of the disc in which a cell's users stand.
-        loss_at_1km_db: The constant of the path loss, which is this plus 10 θ log10(d / 1 km).
-        loss_exponent: θ.
+        loss_at_1km_db: The paper's path loss is this plus 10 θ log10(d / 1 km); 128.1 unless
+            given. Only for ``channel="paper"``.
+        loss_exponent: θ; 3 unless given. Only for ``channel="paper"``.
     """
     n_nodes = check_count("n_cells", n_cells) + check_count("n_users", n_users)
     check_size(n_nodes, check_count("n_subchannels", n_subchannels))
     check_number("site_spacing_m", site_spacing_m, least=0)
     check_number("cell_radius_m", cell_radius_m, least=NEAREST_USER_M)
-    check_number("loss_at_1km_db", loss_at_1km_db, least=0)
-    check_number("loss_exponent", loss_exponent, least=0)
+    law = _checked_law(channel, loss_at_1km_db=loss_at_1km_db, loss_exponent=loss_exponent)
     rng = np.random.default_rng(check_count("seed", seed, least=0))
 
     sites_m = site_spacing_m * _hexagonal_grid(n_cells)
@@ -53,7 +63,11 @@ def random_network(
     nodes_m = np.concatenate([sites_m, sites_m[rng.integers(n_cells, size=n_users)] + offset_m])
     distance_km = np.maximum(abs(nodes_m[:, None] - nodes_m), SHORTEST_LINK_M) / 1000
 
-    loss_db = loss_at_1km_db + 10 * loss_exponent * np.log10(distance_km)
+    if channel == "3gpp":
+        # A stream of its own leaves the fading as it is under the paper's law.
+        loss_db = pico.draw_loss_db(rng.spawn(1)[0], distance_km, n_cells)
+    else:
+        loss_db = law["loss_at_1km_db"] + 10 * law["loss_exponent"] * np.log10(distance_km)
     gain = 10 ** (-loss_db[:, :, None] / 10) * _rayleigh_fading(rng, n_nodes, n_subchannels)
     return Network(gain, n_cells, params, np.column_stack([nodes_m.real, nodes_m.imag]))
 
@@ -64,6 +78,18 @@ def example_network() -> Network:
     Self-interference is -100 dB, where some subchannels pay in both directions and some in one.
     """
     return random_network(2, 4, 8, seed=1, params=Parameters().replace(si_db=-100))
+
+
+def _checked_law(channel: Channel, **options: float | None) -> dict[str, float]:
+    """Return the paper's law with the options given, refusing them under any other model."""
+    check_choice("channel", channel, get_args(Channel))
+    given = {name: value for name, value in options.items() if value is not None}
+    if given and channel != "paper":
+        raise ValueError(
+            f"channel={channel!r} has path-loss laws of its own, so {' and '.join(given)} would "
+            "have no effect. Leave that out, or use channel='paper'."
+        )
+    return PAPER_LAW | {name: check_number(name, value, least=0) for name, value in given.items()}
 
 
 def _hexagonal_grid(n_sites: int) -> np.ndarray:
