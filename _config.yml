@@ -1,0 +1,44 @@
+title: Full Duplex, Step by Step
+author: the ibfd contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", build, dist, coursework, docs, tests, benchmarks]
+
+execute:
+  # tools/book_extension.py executes the notebooks instead, on every core.
+  execute_notebooks: "off"
+  stderr_output: error
+
+parse:
+  # Only what JupyterLab renders too.
+  myst_enable_extensions: [dollarmath, linkify]
+
+latex:
+  use_jupyterbook_latex: false
+
+sphinx:
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx-mathjax-offline]
+  local_extensions:
+    tools.book_extension: .
+  config:
+    language: en_GB
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_js_files: [explorer.js]
+    html_show_copyright: false
+    # tools/book_extension.py adds the repository's buttons where its address is known.
+    html_theme_options:
+      home_page_in_toc: true
+      navbar_persistent: [] # else the chapter menu does not open on a phone
+      search_bar_text: Search this book
+    myst_dmath_double_inline: true
+    myst_heading_anchors: 3
+    nb_ipywidgets_js: {}
+    nb_merge_streams: true
+    autodoc_member_order: bysource
+    autodoc_typehints: description
+    autodoc_typehints_description_target: documented_params
+    napoleon_use_ivar: true
+    default_role: code
+    # Types of other packages, and our own aliases, have no page here to link to.
+    nitpick_ignore_regex: [["py:(class|obj|data)", ".*"]]

@@ -1,0 +1,1 @@
+"""Plots and explorers. Nothing outside this package imports Matplotlib or ipywidgets."""

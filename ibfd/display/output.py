@@ -1,0 +1,87 @@
+"""From a figure to a small picture with alt text."""
+
+import io
+from base64 import b64encode
+from html import escape
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+DOTS_PER_INCH = 160
+SCREEN_PX_PER_INCH = 100
+
+
+def show(drawing: Figure | Axes, alt: str) -> None:
+    """Show a figure with its alt text, and close it. Outside a notebook it opens in a window.
+
+    Args:
+        drawing: A figure, or any of its axes.
+        alt: What the figure shows, in a sentence or two, for a reader who cannot see it.
+    """
+    check_alt(alt)
+    if in_notebook():
+        publish(render(drawing), alt)
+    else:
+        plt.show()
+
+
+def check_alt(alt: object) -> None:
+    """Refuse alt text that says nothing."""
+    if not isinstance(alt, str) or not alt.strip():
+        raise ValueError(f"alt must say in words what the figure shows, not {alt!r}.")
+
+
+def in_notebook() -> bool:
+    """Return whether a Jupyter kernel runs this code."""
+    try:
+        from IPython import get_ipython
+    except ImportError:
+        return False
+    return hasattr(get_ipython(), "kernel")
+
+
+def render(drawing: Figure | Axes) -> Image.Image:
+    """Close a figure and return it in 256 colours, which takes a third of the bytes."""
+    figure = drawing.get_figure(root=True) if isinstance(drawing, Axes) else drawing
+    if not isinstance(figure, Figure):
+        raise TypeError(f"Expected a Matplotlib figure or axes, not {type(drawing).__name__}.")
+    plt.close(figure)
+    canvas = FigureCanvasAgg(figure)
+    figure.set_dpi(DOTS_PER_INCH)
+    canvas.draw()
+    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    picture = picture.quantize(256, Image.Quantize.FASTOCTREE)
+    palette = np.reshape(picture.getpalette() or [], (-1, 3))
+    palette[palette.min(axis=1) > 250] = 255  # averaging tints the paper
+    picture.putpalette(palette.ravel().tolist())
+    return picture
+
+
+def encode(picture: Image.Image, image_format: str = "png") -> str:
+    """Return a picture as base64 text, in "png" or lossless "webp"."""
+    buffer = io.BytesIO()
+    picture.save(buffer, image_format, lossless=True)
+    return b64encode(buffer.getvalue()).decode()
+
+
+def screen_width_px(picture: Image.Image) -> int:
+    """Return how wide a picture stands on a page."""
+    return picture.width * SCREEN_PX_PER_INCH // DOTS_PER_INCH
+
+
+def publish(picture: Image.Image, alt: str, richer: dict[str, Any] | None = None) -> None:
+    """Display a picture in a notebook, under any `richer` MIME types that a viewer may prefer."""
+    from IPython.display import display
+
+    still = {"image/png": encode(picture), "text/plain": alt}
+    metadata = {"image/png": {"alt": alt, "width": screen_width_px(picture)}}
+    display(still | (richer or {}), metadata=metadata, raw=True)
+    # JupyterLab gives a PNG no alt attribute, and nbval would compare the bytes of an HTML image.
+    # So screen readers get a paragraph that only they see.
+    description = f'<p class="sr-only">Figure: {escape(alt)}</p>'
+    display({"text/html": description}, metadata={"describes_figure": True}, raw=True)

@@ -1,0 +1,36 @@
+"""A headless Chromium for the page previews and the book's tests."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from playwright.sync_api import Browser, Page, ViewportSize, sync_playwright
+
+DESKTOP = ViewportSize(width=1280, height=900)
+PHONE = ViewportSize(width=390, height=800)
+BROKEN_MATHS = 'mjx-merror, mjx-mtext[style*="red"]'
+
+
+def find_chromium() -> str | None:
+    """Return the browser that the CHROMIUM variable names, or else one on the PATH."""
+    names = os.environ.get("CHROMIUM"), "chromium", "chromium-browser", "google-chrome"
+    return next(filter(None, (shutil.which(name) for name in names if name)), None)
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    """Start the browser, and close it afterwards."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=find_chromium(), args=["--disable-quic"]
+        )
+        yield browser
+        browser.close()
+
+
+def open_page(page: Page, url: str) -> None:
+    """Load a page of the book, and wait for its maths and fonts."""
+    page.goto(url)
+    page.evaluate("async () => { await window.MathJax?.startup?.promise; }")
+    page.evaluate("async () => { await document.fonts.ready; }")
