@@ -47,7 +47,7 @@ class Allocation:
     def __repr__(self) -> str:
         down, up = self.p > 0, self.q > 0
         return (
-            f"Allocation({counted(np.count_nonzero(down & ~up), 'downlink slot')}, "
+            f"Allocation({counted(int((down & ~up).sum()), 'downlink slot')}, "
             f"{np.count_nonzero(up & ~down)} uplink, {np.count_nonzero(down & up)} both ways)"
         )
 

@@ -101,7 +101,7 @@ class Network:
 
 
 def _checked_gain(values: ArrayLike, n_cells: int) -> FloatArray:
-    shape = getattr(values, "shape", ())
+    shape: tuple[int, ...] = getattr(values, "shape", ())
     if len(shape) == 3 and shape[0] == shape[1]:
         check_size(shape[0], shape[2])  # before the copy
     gain = real_array("gain", values)

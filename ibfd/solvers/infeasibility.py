@@ -24,7 +24,7 @@ def prove_infeasible(problem: Problem) -> str:
     return (
         _too_few_slots(problem, problem.open_cells, floors)
         or _floor_out_of_reach(alone, reachable, floors)
-        or _too_few_slots(problem, reachable.all(axis=0) & problem.open_cells, floors)
+        or _too_few_slots(problem, reachable[0] & reachable[1] & problem.open_cells, floors)
         or _throughput_out_of_reach(problem, snr_per_w, alone)
     )
 
@@ -36,7 +36,7 @@ def _floor_out_of_reach(alone: FloatArray, reachable: BoolArray, floors: FloatAr
                 f"User {user} cannot meet the {name} of {floors[direction]:g} bit/s/Hz: alone in "
                 f"the network and at full power it gets {alone[direction, user].max():.3g}."
             )
-    for user in np.flatnonzero(~reachable.all(axis=0).any(axis=1)):
+    for user in np.flatnonzero(~(reachable[0] & reachable[1]).any(axis=1)):
         return f"User {user} has no single cell (C7) in which it can meet both C3 and C4."
     return ""
 
