@@ -1,0 +1,157 @@
+"""Running a study: its tables, its executors and its refusals."""
+
+import csv
+import tracemalloc
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ibfd
+from ibfd import studies
+from ibfd.studies import study as study_module
+
+TINY = {"n_cells": 1, "n_users": 2, "n_subchannels": 4}
+
+
+class Inline(Executor):
+    def submit(self, function, *args):
+        future = Future()
+        try:
+            future.set_result(function(*args))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+def run(schemes, folder, grid=TINY, draws=4, **options):
+    study = studies.Study(schemes, grid, draws, folder=folder, **options)
+    return study.run(Inline(), progress=False)
+
+
+def test_every_scheme_meets_the_same_networks_on_every_setting(tmp_path):
+    def look(network):
+        return {"gain": network.gain.sum(), "si": network.params.si_bs_db}
+
+    grid = TINY | {"si_db": np.array([-70, -90]), "n_users": range(2, 4)}
+    schemes = {"one": look, "two": lambda network: look(network)}
+    rows = studies.Study(schemes, grid, 3, folder=tmp_path).rows(Inline(), progress=False)
+    assert len(rows) == 2 * 2 * 2 * 3
+    for row in rows.itertuples():
+        assert row.gain == ibfd.random_network(1, row.n_users, 4, row.seed).gain.sum()
+        assert row.si == row.si_db
+
+
+def test_unsolved_draws_are_counted_and_kept_out_of_the_mean(tmp_path):
+    def by_seed(seed, **_):
+        return ibfd.Network(np.full((2, 2, 1), seed + 1.0), 1)
+
+    def odd_only(network):
+        value = network.gain.max()
+        return {"value": value} if value % 2 else {"status": "not_found", "value": 0}
+
+    schemes = {"odd": odd_only, "silent": ibfd.Allocation.silent, "nan": lambda _: {"x": np.nan}}
+    table = run(schemes, tmp_path, network=by_seed).set_index("scheme")
+    assert table["unsolved_share"].to_dict() == {"odd": 0.5, "silent": 1, "nan": 1}
+    assert table.loc["odd", ["draws", "value"]].tolist() == [4, 2]
+    assert np.isnan(table.loc["silent", "energy_efficiency"])
+
+
+def test_a_front_gives_one_line_for_each_delta(tmp_path):
+    table = run({"front": lambda network: ibfd.pareto_front(network, step=0.5)}, tmp_path, draws=2)
+    fronts = [ibfd.pareto_front(ibfd.random_network(**TINY, seed=s), step=0.5) for s in (0, 1)]
+    assert table["delta"].tolist() == [0.5, 1]
+    assert table["power"][0] == pytest.approx(np.mean([front[0].power for front in fronts]))
+
+
+def test_several_rows_of_one_draw_need_a_column_that_tells_them_apart(tmp_path):
+    schemes = {"steps": lambda _: [{"step": 1, "x": 5}, {"step": 2, "x": 7}]}
+    assert run(schemes, tmp_path, by="step")["x"].tolist() == [5, 7]
+    with pytest.raises(ValueError, match="occurs twice"):
+        run(schemes, tmp_path)
+
+
+def test_all_executors_give_identical_numbers(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    scale = 2.0
+    schemes = {
+        "baseline": ibfd.baselines.separate_allocation,
+        "local": lambda network: {"power": scale * network.gain.sum()},
+    }
+
+    def table(name, executor):
+        study = studies.Study(schemes, TINY | {"si_db": [-70, -110]}, 3, folder=tmp_path / name)
+        return study.run(executor, progress=False)
+
+    expected = table("default", None)
+    assert expected["unsolved_share"].eq(0).all()
+    with ThreadPoolExecutor(2) as threads:
+        pd.testing.assert_frame_equal(table("threads", threads), expected, check_exact=True)
+    cluster = distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, distributed.Client(cluster) as client:
+        on_dask = table("dask", client.get_executor())
+    pd.testing.assert_frame_equal(on_dask, expected, check_exact=True)
+
+
+def test_memory_stays_flat_as_draws_grow(tmp_path, monkeypatch):
+    monkeypatch.setattr(study_module, "WINDOW", 4)
+    schemes = {"wide": lambda _: [{"step": step, "x": step / 3} for step in range(40)]}
+
+    def peak_bytes(draws):
+        tracemalloc.start()
+        try:
+            run(schemes, tmp_path / str(draws), {"n_subchannels": 32}, draws, by="step")
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak_bytes(1)
+    # Keeping the networks would add 8 MB, and keeping the rows 2 MB.
+    assert peak_bytes(160) < peak_bytes(16) + 500_000
+
+
+def test_progress_is_shown(tmp_path, capsys):
+    studies.Study({"one": lambda _: {"x": 1}}, TINY, 3, folder=tmp_path).run(Inline())
+    assert "3/3" in capsys.readouterr().err
+
+
+def test_an_error_names_its_draw_and_keeps_the_finished_ones(tmp_path):
+    with pytest.raises(ZeroDivisionError) as caught:
+        run({"good": lambda _: {"x": 1}, "bad": lambda _: 1 / 0}, tmp_path)
+    assert "'scheme': 'bad', 'seed': 0" in caught.value.__notes__[0]
+    assert len(list(tmp_path.glob("*.json"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"schemes": {}}, "at least one function"),
+        ({"schemes": {"mm": "mm"}}, "a function of a network"),
+        ({"schemes": {"none": lambda _: None}}, "not NoneType"),
+        ({"schemes": {"empty": lambda _: []}}, "empty list"),
+        ({"schemes": {"array": lambda network: {"x": network.gain}}}, "'x' must be a number"),
+        ({"schemes": {"clash": lambda _: {"seed": 1}}}, "may not return 'seed'"),
+        ({"grid": {"si_dB": [-70]}}, "Did you mean 'si_db'"),
+        ({"grid": {"si_db": [70]}}, "Check the sign"),
+        ({"grid": {"si_db": []}}, "no setting"),
+        ({"grid": {"si_db": [-70, -70.0]}}, "twice"),
+        ({"grid": {"seed": [1]}}, "cannot be called 'seed'"),
+        ({"grid": [-70]}, "must be a dict"),
+        ({"grid": dict.fromkeys("abcd", range(10**6))}, "size limit"),
+        ({"draws": 0}, "draws must be a whole number"),
+        ({"network": lambda seed, **_: None}, "must return a Network"),
+    ],
+)
+def test_bad_input_is_named(tmp_path, changes, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        run(**{"schemes": {"one": lambda _: {"x": 1}}, "folder": tmp_path} | changes)
+
+
+def test_the_csv_keeps_numbers_and_disarms_formulas(tmp_path):
+    table = run({"=1+1": lambda _: {"x": -1 / 3}}, tmp_path, draws=1)
+    studies.export_csv(table, tmp_path / "table.csv")
+    (line,) = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
+    assert (line["scheme"], float(line["x"]), line["x_low"]) == ("'=1+1", -1 / 3, "")
