@@ -41,4 +41,4 @@ sphinx:
     napoleon_use_ivar: true
     default_role: code
     # Types of other packages, and our own aliases, have no page here to link to.
-    nitpick_ignore_regex: [["py:(class|obj|data)", ".*"]]
+    nitpick_ignore_regex: [["py:(class|obj|data)", '(?!ibfd\.[A-Z]).*']]

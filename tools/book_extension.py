@@ -33,6 +33,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("env-before-read-docs", execute_chapters)
     app.connect("source-read", read_executed)
     app.connect("doctree-read", add_alt_text, priority=100)
+    app.connect("doctree-read", keep_equation_tags)
     app.connect("html-page-context", drop_unused_assets, priority=900)
     return {"parallel_read_safe": False}
 
@@ -138,6 +139,14 @@ def add_alt_text(app: Sphinx, doctree: nodes.document) -> None:
         image["alt"] = alt_texts.get(Path(image["uri"]).stem) or image.get("alt", "")
         if not image["alt"]:
             logger.warning("a figure has no alt text: use ibfd.plot.show", location=image)
+
+
+def keep_equation_tags(app: Sphinx, doctree: nodes.document) -> None:
+    """Stop Sphinx from wrapping a formula of several lines in "split", which forbids a tag."""
+    for formula in doctree.findall(nodes.math_block):
+        if r"\begin" in formula.astext() and not formula.get("nowrap"):
+            formula["nowrap"] = True
+            formula[:] = [nodes.Text(rf"\[{formula.astext()}\]")]
 
 
 def drop_unused_assets(
