@@ -1,0 +1,233 @@
+"""Figs. 2-8 of the paper and our headline figure, drawn from the stored tables."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import ibfd  # `ibfd.studies` loads on first use, which keeps pandas out of the other plots
+from ibfd.display.output import render
+from ibfd.display.style import COLOURS, SERIES, subplots
+from ibfd.model.checks import check_choice
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+EFFICIENCY = "efficiency (bit/s/Hz/W)"
+SELF_INTERFERENCE = "self-interference Δ (dB)"
+CLAIMED_GAIN = 69
+TABLE_1 = {"n_subchannels": 32, "rate_min_dl": 4, "si_db": -70}
+PANELS = ("Algorithm 1", "mm front", "mm half"), ("decomposition", "front", "half")
+MARKERS = "osD^"
+
+
+def interval(
+    table: DataFrame, x: str, y: str = "energy_efficiency", *, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Draw one curve of means, with a band for their 95% interval.
+
+    Args:
+        table: Lines of `ibfd.studies.summarise` or `paired_gain`, one for each value of `x`.
+        x: The column to draw along.
+        y: The column to draw. The band runs from "`y`_low" to "`y`_high".
+        ax: Where to draw.
+        **style: Passed to ``ax.plot``, such as ``label`` and ``color``.
+    """
+    for name in x, y, f"{y}_low", f"{y}_high":
+        check_choice("column", name, list(table.columns))
+    if table[x].dropna().duplicated().any():
+        raise ValueError(f"A value of {x!r} occurs twice: select the lines of one curve first.")
+    ax = ax or subplots()[1]
+    table = table.sort_values(x)
+    (line,) = ax.plot(table[x], table[y], **{"marker": "o", "markersize": 4} | style)
+    ends = table[f"{y}_low"], table[f"{y}_high"]
+    ax.fill_between(table[x], *ends, color=line.get_color(), alpha=0.16, linewidth=0)
+    return ax
+
+
+def paper_figure(name: int | str) -> Figure:
+    """Return our version of one of the paper's Figs. 2 to 8, or the "headline" figure."""
+    check_choice("figure", str(name), FIGURES)
+    return FIGURES[str(name)]()
+
+
+def _sweeps(varied: str, values: Sequence[float], label: str, x: str = "delta") -> Figure:
+    """Draw efficiency along the ε sweep by both methods, for a few values of one setting."""
+    rows = ibfd.studies.stored_table("sweeps")
+    for name, value in TABLE_1.items():
+        if name != varied:
+            rows = rows[rows[name].fillna(value) == value]
+    table = ibfd.studies.summarise(rows, ["scheme", varied, "delta"])
+    figure, axes = subplots(1, 2, sharex=True, sharey=True, height_in=4.4)
+    for ax, (title, front, half) in zip(axes, PANELS, strict=True):
+        fronts, halves = table[table["scheme"] == front], table[table["scheme"] == half]
+        for value, colour, marker in zip(values, SERIES, MARKERS, strict=False):
+            style: dict[str, Any] = {"color": colour, "marker": marker, "linewidth": 1.4}
+            curve = fronts[fronts[varied] == value]
+            interval(curve, x, ax=ax, label=_minus(label.format(value)), **style)
+            for level in halves[halves[varied] == value].itertuples():
+                _level(ax, level, color=colour)
+        if varied == "si_db":
+            _level(ax, next(halves.itertuples()), color=COLOURS["half"], label="half duplex")
+        else:
+            ax.plot([], [], "--", color=COLOURS["neutral"], label="half duplex")
+        ax.set_title(f"{title}, {fronts['draws'].max()} draws")
+        ax.set_xlabel("δ (share of $R_{\\max}$)" if x == "delta" else "throughput (bit/s/Hz)")
+    axes[0].set(ylabel=EFFICIENCY, ylim=(0, None), xlim=(0, None))
+    _legend(figure, axes[0], n_columns=3 if varied == "si_db" else 4)
+    return figure
+
+
+def _baselines() -> Figure:
+    rows = ibfd.studies.stored_table("baselines")
+    curves = {
+        "mm": ("Algorithm 1", COLOURS["mm"], "o"),
+        "full": ("decomposition", COLOURS["decomposition"], "s"),
+        "augmented lagrangian": ("[13] augmented Lagrangian", SERIES[0], "^"),
+        "least power": ("[14] least power", COLOURS["neutral"], "D"),
+        "separate allocation": ("[15] decided separately", SERIES[2], "v"),
+    }
+    shared = rows[rows["seed"] <= rows.loc[rows["scheme"] == "mm", "seed"].max()]
+    table = ibfd.studies.summarise(shared, ["scheme", "si_db"])
+    figure, (ax, zoom) = subplots(2, sharex=True, height_in=6.4, height_ratios=[3, 2])
+    for scheme, (label, colour, marker) in curves.items():
+        style: dict[str, Any] = {"color": colour, "marker": marker, "linewidth": 1.4}
+        interval(table[table["scheme"] == scheme], "si_db", ax=ax, label=label, **style)
+        if scheme != "least power":
+            gains = ibfd.studies.paired_gain(rows, scheme, "full", by="si_db")
+            interval(_percent(gains), "si_db", "gain", ax=zoom, **style)
+    upper = next(table[table["scheme"] == "mm upper"].itertuples())
+    _level(ax, upper, color=COLOURS["true"], label="Algorithm 1, no self-interference")
+    ax.set(ylabel=EFFICIENCY, ylim=(0, None))
+    ax.set_title(f"One cell, the same {upper.draws} draws; rivals as we read them")
+    zoom.set(xlabel=SELF_INTERFERENCE, ylabel="difference (%)")
+    zoom.set_title("Against the decomposition, on every draw that both ran")
+    _legend(figure, ax, n_columns=2)
+    return figure
+
+
+def _penalty() -> Figure:
+    table = ibfd.studies.summarise(ibfd.studies.stored_table("penalty"), ["schedule", "penalty"])
+    figure, (top, bottom) = subplots(2, sharex=True, height_in=5.4)
+    fixed = table[table["schedule"] == "fixed"]
+    interval(fixed, "penalty", "relaxed_efficiency", ax=top, color=SERIES[0], label="relaxed")
+    interval(fixed, "penalty", ax=top, color=COLOURS["mm"], marker="s", label="rounded, audited")
+    interval(fixed, "penalty", "binary_distance", ax=bottom, color=SERIES[0])
+    for ax in top, bottom:
+        ax.axvline(1e6, color=COLOURS["true"], linestyle=":", label="the paper's λ")
+    top.set(xscale="log", ylabel=EFFICIENCY)
+    top.set_title(f"Algorithm 1 at δ = 0.9 and a fixed λ, {fixed['draws'].max()} draws")
+    bottom.set(xlabel="penalty weight λ (W)", ylabel="furthest $a$ from 0 or 1")
+    _legend(figure, top, n_columns=3)
+    return figure
+
+
+def _starts() -> Figure:
+    rows = ibfd.studies.stored_table("starts")
+    # A run that has stopped stays at its answer, so that every step averages the same draws.
+    answers = rows[rows["step"] == 1].assign(
+        step_efficiency=rows["energy_efficiency"], step_power=rows["power"]
+    )
+    steps = rows[["step"]].drop_duplicates()
+    stopped = answers.drop(columns="step").merge(steps, how="cross").query("step > convex_steps")
+    table = ibfd.studies.summarise(
+        [*rows.to_dict("records"), *stopped.to_dict("records")], ["start", "step"]
+    )
+    figure, (top, bottom) = subplots(2, sharex=True, height_in=5.4)
+    labels = {"equal": "budget / K", "max": "whole budget", "zero": "zero power"}
+    for (start, label), colour, marker in zip(labels.items(), SERIES, MARKERS, strict=False):
+        style: dict[str, Any] = {"color": colour, "marker": marker, "linewidth": 1.4}
+        curve = table[table["start"] == start]
+        interval(curve, "step", "step_efficiency", ax=top, label=label, **style)
+        interval(curve, "step", "step_power", ax=bottom, **style)
+    top.set(ylabel=EFFICIENCY, ylim=(0, None))
+    top.set_title(f"Algorithm 1 at δ = 0.9 from three starts, {table['draws'].max()} draws")
+    bottom.set(xlabel="convex step", ylabel="consumed power (W)", ylim=(0, None))
+    bottom.xaxis.get_major_locator().set_params(integer=True)
+    _legend(figure, top, n_columns=3)
+    return figure
+
+
+def _headline() -> Figure:
+    rows = ibfd.studies.stored_table("headline")
+    full = _percent(ibfd.studies.paired_gain(rows, "full", "half", by="si_db"))
+    flexible = _percent(ibfd.studies.paired_gain(rows, "flexible", "half"))["gain"].item()
+    perfect = full.loc[full["si_db"] == -math.inf, "gain"].item()
+    full = full[full["si_db"] > -math.inf].sort_values("si_db")
+    figure, ax = subplots(height_in=3.9)
+    x = full["si_db"]
+    ax.fill_between(x, 0, flexible, color=COLOURS["flexible"], alpha=0.35, linewidth=0)
+    ax.fill_between(x, flexible, full["gain"], color=COLOURS["full"], alpha=0.14, linewidth=0)
+    interval(full, "si_db", "gain", ax=ax, color=COLOURS["full"])
+    ax.axhline(CLAIMED_GAIN, color=COLOURS["best"], linestyle="--", linewidth=1.5)
+    ax.text(-51, CLAIMED_GAIN + 1.5, "the paper's 69%", color=COLOURS["best"], ha="right")
+    ax.text(-138, flexible / 2, "from choosing directions", va="center", size=10.5)
+    ax.text(-138, (flexible + perfect) / 2 - 6, "from sending\nboth ways at once", size=10.5)
+    ours = full.loc[full["si_db"] == TABLE_1["si_db"], "gain"].item()
+    ax.annotate(
+        _minus(f"{ours:.0f}% at the\npaper's -70 dB"),
+        (TABLE_1["si_db"], ours),
+        (0, 34),
+        textcoords="offset points",
+        ha="center",
+        arrowprops={"arrowstyle": "->", "shrinkB": 4},
+    )
+    ax.set(xlabel=f"{SELF_INTERFERENCE}; better cancellation to the left", xlim=(-141, -49))
+    ax.set(ylabel="efficiency gain (%)", ylim=(0, max(perfect, CLAIMED_GAIN) + 9))
+    ax.set_title(f"Full over half duplex, under our reading ({full['draws'].max()} networks)")
+    return figure
+
+
+def _percent(gains: DataFrame) -> DataFrame:
+    return gains.assign(**{name: 100 * gains[name] for name in ("gain", "gain_low", "gain_high")})
+
+
+def _level(ax: Axes, line: Any, color: str, label: str | None = None) -> None:
+    """Draw a mean that does not depend on the horizontal axis, with its interval."""
+    ax.axhline(line.energy_efficiency, color=color, linestyle="--", linewidth=1.4, label=label)
+    ends = line.energy_efficiency_low, line.energy_efficiency_high
+    ax.axhspan(*ends, color=color, alpha=0.1, linewidth=0)
+
+
+def _legend(figure: Figure, ax: Axes, n_columns: int) -> None:
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=n_columns)
+
+
+def _minus(text: str) -> str:
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+FIGURES: Mapping[str, Callable[[], Figure]] = {
+    "2": lambda: _sweeps("si_db", (-110, -90, -70, -50), "Δ = {} dB"),
+    "3": _baselines,
+    "4": lambda: _sweeps("n_subchannels", (16, 32, 64), "K = {}"),
+    "5": lambda: _sweeps("rate_min_dl", (4, 6, 8), "floor {} bit/s/Hz"),
+    "6": lambda: _sweeps("si_db", (-110, -90, -70, -50), "Δ = {} dB", x="throughput"),
+    "7": _penalty,
+    "8": _starts,
+    "headline": _headline,
+}
+
+
+def main(command_line: Sequence[str] | None = None) -> None:
+    """Write fig2.png to fig8.png into a folder, and the headline figure where asked."""
+    parser = argparse.ArgumentParser(prog="python -m ibfd.display.study_plots", description=__doc__)
+    parser.add_argument("folder", type=Path, help="where fig2.png to fig8.png go")
+    parser.add_argument("--headline", type=Path, help="where the headline figure goes")
+    arguments = parser.parse_args(command_line)
+    for name in FIGURES:
+        path = arguments.headline if name == "headline" else arguments.folder / f"fig{name}.png"
+        if path:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            render(paper_figure(name)).save(path, optimize=True)
+            print(f"Wrote {path}")
+
+
+if __name__ == "__main__":
+    main()

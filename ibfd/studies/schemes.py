@@ -1,0 +1,112 @@
+"""The schemes of the paper's studies: what is run on one network, and what is kept of it."""
+
+from typing import Any
+
+import numpy as np
+
+from ibfd.model.network import Network
+from ibfd.model.result import Result
+from ibfd.solvers import baselines
+from ibfd.solvers.dispatch import pareto_front, solve
+from ibfd.studies.store import Row
+from ibfd.studies.worker import as_row
+
+PENALTIES = 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e2, 1e4, 1e6, 1e8
+STARTS = "equal", "max", "zero"
+DELTA = 0.9  # Figs. 7 and 8 study one ε: the one at which the sweep peaks
+
+
+def mm_front(network: Network) -> list[Row]:
+    """Algorithm 1's ε sweep, one row for each δ."""
+    front = pareto_front(network, "mm", progress=False)
+    return [{"delta": point.delta} | _with_steps(point) for point in front]
+
+
+def mm_sweep(network: Network) -> Row:
+    """The best point of Algorithm 1's ε sweep."""
+    return _with_steps(_mm(network))
+
+
+def mm_dinkelbach(network: Network) -> Row:
+    """Algorithm 1's convex steps under Dinkelbach's method, in place of the ε sweep."""
+    return _with_steps(_mm(network, outer="dinkelbach"))
+
+
+def mm_half(network: Network) -> Row:
+    """The paper's half-duplex baseline."""
+    return _with_steps(baselines.half_duplex(network, progress=False))
+
+
+def mm_upper(network: Network) -> Row:
+    """The paper's curve without self-interference."""
+    return _with_steps(baselines.no_self_interference(network, progress=False))
+
+
+def full(network: Network) -> Row:
+    """The decomposition in full duplex, with the share of used slots that carry both ways."""
+    result = solve(network)
+    down, up = result.allocation.p > 0, result.allocation.q > 0
+    share = (down & up).sum() / max((down | up).sum(), 1)
+    return as_row(result, network) | {"both_ways_share": share if result.solved else None}
+
+
+def flexible(network: Network) -> Result:
+    """The decomposition with one direction for each slot, freely chosen."""
+    return solve(network, duplex="flexible")
+
+
+def half(network: Network) -> Result:
+    """The decomposition in half duplex."""
+    return baselines.half_duplex(network, "decomposition")
+
+
+def upper(network: Network) -> Result:
+    """The decomposition without self-interference."""
+    return baselines.no_self_interference(network, "decomposition")
+
+
+def most_throughput(network: Network) -> Result:
+    """R_max of (38) by the decomposition. The peak's δ is the best point's throughput over it."""
+    return solve(network, objective="throughput")
+
+
+def by_penalty(network: Network) -> list[Row]:
+    """Fig. 7: (37) at each λ, held fixed as in the paper or reached by our ramp."""
+    epsilon = DELTA * _mm(network, objective="throughput").throughput
+    rows = []
+    schedules: dict[str, dict[str, None]] = {"fixed": {"ramp": None}, "ramped": {}}
+    for schedule, options in schedules.items():
+        for penalty in PENALTIES:
+            result = _mm(
+                network, objective="power", min_throughput=epsilon, penalty=penalty, **options
+            )
+            row = {"schedule": schedule, "penalty": penalty} | _with_steps(result)
+            for step in np.flatnonzero(np.equal(result.history.get("stage", []), "relaxed"))[-1:]:
+                row["relaxed_efficiency"] = result.history["efficiency"][step]
+                row["binary_distance"] = result.history["binary_distance"][step]
+            rows.append(row)
+    return rows
+
+
+def by_start(network: Network) -> list[Row]:
+    """Fig. 8: (37) from each start. A row holds one convex step beside the run's final answer."""
+    epsilon = DELTA * _mm(network, objective="throughput").throughput
+    rows = []
+    for start in STARTS:
+        result = _mm(network, objective="power", min_throughput=epsilon, start=start)
+        answer = _with_steps(result)
+        for step in range(answer["convex_steps"]) or [0]:
+            row = {"start": start, "step": step + 1} | answer
+            for name in "stage", "efficiency", "power", "shortfall":
+                if answer["convex_steps"]:
+                    row[f"step_{name}"] = result.history[name][step]
+            rows.append(row)
+    return rows
+
+
+def _mm(network: Network, **options: Any) -> Result:
+    return solve(network, "mm", progress=False, **options)
+
+
+def _with_steps(result: Result) -> Row:
+    return as_row(result, result.network) | {"convex_steps": len(result.history.get("stage", []))}
