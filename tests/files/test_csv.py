@@ -1,0 +1,178 @@
+"""A CSV file as people really save it gives the same network as a clean one."""
+
+import numpy as np
+import pytest
+
+import ibfd
+from ibfd.files import csv_text, long_csv
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+GAIN = ibfd.random_network(1, 2, 2, seed=4).gain * [[[1]], [[2]], [[3]]]  # not symmetric
+HEADER = ["sender", "receiver", "subchannel", "gain"]
+ROWS = [[*map(str, link), repr(GAIN[tuple(link)].item())] for link in np.argwhere(GAIN)]
+
+
+def table(rows=ROWS, header=HEADER, delimiter=",", end="\n"):
+    return "".join(delimiter.join(row) + end for row in [header, *rows])
+
+
+def shifted(*by):
+    return [[*(str(int(i) + step) for i, step in zip(r, by, strict=False)), r[3]] for r in ROWS]
+
+
+def with_cell(column, text):
+    """The clean table with one cell of its row 4 changed."""
+    rows = [list(row) for row in ROWS]
+    rows[2][column] = text
+    return table(rows)
+
+
+def noted(note, delimiter=";"):
+    return table([[note, *row] for row in ROWS], ["note", *HEADER], delimiter)
+
+
+@pytest.fixture
+def load(tmp_path):
+    def read(content, unit="power", **options):
+        path = tmp_path / "gains.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return ibfd.load_network(path, n_cells=1, unit=unit, **options).gain
+
+    return read
+
+
+CLEAN = table()
+FORMS = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    **{code: CLEAN.encode(code) for code in ["utf-16", "utf-16-le", "utf-16-be", "utf-32"]},
+    "Excel's Unicode text": table(delimiter="\t", end="\r\n").encode("utf-16"),
+    "cp1252": noted("Straße, café").encode("cp1252"),
+    "cp1251": ("Измерения\n" + noted("улица")).encode("cp1251"),
+    "shift-jis": noted("測定ポイント").encode("shift-jis"),
+    "mac-roman": noted("Café").replace("\n", "\r").encode("mac-roman"),
+    "an accent past the sample": (CLEAN + "\n" * 70_000 + "# café\n").encode("cp1252"),
+    "decimal commas": table(delimiter=";").replace(".", ","),
+    "quoted decimal commas": table([[*r[:3], f'"{r[3]}"'.replace(".", ",")] for r in ROWS]),
+    "tabs": table(delimiter="\t"),
+    "bars": table(delimiter="|"),
+    "padded": table(delimiter=" , "),
+    "aligned by spaces": table(delimiter="   "),
+    "numpy.savetxt": "# sender receiver subchannel gain\n"
+    + "".join(" ".join(f"{float(cell):.18e}" for cell in row) + "\n" for row in ROWS),
+    "all quoted": table([[f'"{c}"' for c in r] for r in ROWS], [f'"{c}"' for c in HEADER]),
+    "header case": table(header=["Sender", "RECEIVER", "Sub-channel", "Gain (linear)"]),
+    "column order": table([row[::-1] for row in ROWS], HEADER[::-1]),
+    "row order": table(ROWS[::-1]),
+    "extra columns": noted('"a, b\nc"', ","),
+    "labels with a hash": noted("#1"),
+    "a NUL in a note": noted("a\0b"),
+    "unnamed index": table([[str(i), *row] for i, row in enumerate(ROWS)], ["", *HEADER]),
+    "trailing delimiters": CLEAN.replace("\n", ",\n"),
+    "title": 'The gain by sender receiver and subchannel\n"Lab 2, May\n\n' + CLEAN,
+    "separator hint": "sep=;\n" + table(delimiter=";"),
+    "blank rows": "\n" + CLEAN.replace("\n", "\n\n,,,\n \n"),
+    "comments": CLEAN + "#end\n# 0,1,0,5\n",
+    "header repeated": table(ROWS[:5]) + table(ROWS[5:]),
+    "no last line break": CLEAN.rstrip(),
+    "typeset minus": CLEAN.replace("-", "\u2212"),
+    "from 1": table(shifted(1, 1, 1)),
+    "only subchannels from 1": table(shifted(0, 0, 1)),
+    "only nodes from 1": table(shifted(1, 1, 0)),
+    "with a diagonal": CLEAN + "0,0,0,1\n1,1,0,\n2,2,1,NaN\n",
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_same_gains(load, form):
+    np.testing.assert_array_equal(load(FORMS[form]), GAIN)
+
+
+def test_losses_under_another_heading(load):
+    rows = [[*row[:3], str(-10 * np.log10(float(row[3])))] for row in ROWS]
+    content = table(rows, [*HEADER[:3], "Path loss"])
+    with pytest.raises(ValueError, match="Row 1 lacks gain.*variable"):
+        load(content, "loss_db")
+    np.testing.assert_allclose(load(content, "loss_db", variable="path_loss"), GAIN)
+
+
+@pytest.mark.parametrize("cell", ["3e-5+4e-5j", "(3e-5-4e-5j)", "-3e-5 + 4e-5i"])
+def test_complex_cells_are_coefficients(load, cell):
+    gain = load(table([[*row[:3], cell] for row in ROWS]), unit=None)
+    np.testing.assert_allclose(gain, 25e-10 * (GAIN > 0))
+
+
+FAULTS = {
+    "no row for sender 0, receiver 2, subchannel 1 .1 missing": table(ROWS[:3] + ROWS[4:]),
+    "no row for sender 1, receiver 2, subchannel 1 ": table(shifted(1, 1, 1)[1:]),
+    "Row 14 is a duplicate of row 3": table([*ROWS, ROWS[1]]),
+    "Row 4: gain is empty": with_cell(3, ""),
+    "Row 7: gain is 'n/a'": "Title\n\n\n" + with_cell(3, "n/a"),
+    "Row 4: gain is 'NaN'": with_cell(3, "NaN"),
+    "Row 4: gain is '1_0'": with_cell(3, "1_0"),
+    r"Row 4: gain is '\(85\)'": with_cell(3, "(85)"),
+    "Row 4: the gain is inf": with_cell(3, "inf"),
+    "Row 4: the gain is -80: a power cannot be negative": with_cell(3, "-80"),
+    "Row 4: sender is '#N/A'": with_cell(0, "#N/A"),
+    "Row 4: sender is '-1'": with_cell(0, "-1"),
+    "Row 4: receiver is '1.5'": with_cell(1, "1.5"),
+    "Row 4: subchannel is empty": with_cell(2, ""),
+    "Row 4: sender 4000000000 is past the size limit": with_cell(0, "4000000000"),
+    "Row 4: subchannel 1e30 is past the size limit": with_cell(2, "1e30"),
+    "500 nodes and 1000 subchannels is past the size limit": CLEAN + "499,0,999,1e-9\n",
+    "Row 2 has 5 cells.*decimal commas": CLEAN.replace(".", ","),
+    "Row 4 has a comma in its gain, and row 2 a point": with_cell(3, '"1,234"'),
+    "Row 13 has only 2 .*truncated": table(ROWS[:-1]) + "2,1",
+    "Row 13 ends the file.*truncated": CLEAN[:-2],
+    "Row 4 is not CSV": with_cell(3, '"1') + "x" * 200_000,
+    "Columns 4 and 5 are both headed gain": table(header=[*HEADER, "Gain"]),
+    "Row 1 lacks subchannel": table(header=["sender", "receiver", "k", "gain"]),
+    "No row names any": table(header=[]),
+    "no row of gains": table([]),
+    "file is empty": "",
+    "neither text nor": bytes([0, 0, 0xD8, 0xD8, 0xFF, 0, 0xD8, 0xD8, 0xD8] * 99),
+}
+
+
+@pytest.mark.parametrize("message", FAULTS)
+def test_a_fault_is_named(load, message):
+    with pytest.raises(ValueError, match=f"^gains.csv: .*{message}"):
+        load(FAULTS[message])
+
+
+def test_a_file_cut_anywhere_in_its_last_rows_is_refused(load):
+    for lost in range(2, 60):
+        with pytest.raises(ValueError, match="truncated|Row 1[123]"):
+            load(CLEAN[:-lost])
+
+
+def test_a_cut_level_in_db_is_refused(load):
+    with pytest.raises(ValueError, match="truncated"):
+        load(table([[*row[:3], "-105"] for row in ROWS])[:-2], "gain_db")
+
+
+@pytest.mark.parametrize("unit, cell", [("power", "1e-8"), ("loss_db", "80"), ("gain_db", "-80")])
+def test_missing_links_are_zero_on_request(load, unit, cell):
+    gain = load(table([["0", "2", "1", cell], ["1", "0", "0", cell]]), unit, missing="zero")
+    expected = np.zeros((3, 3, 2))
+    expected[0, 2, 1] = expected[1, 0, 0] = 1e-8
+    np.testing.assert_allclose(gain, expected)
+
+
+def test_a_first_subchannel_with_no_rows_needs_first_index(load):
+    content = table([row for row in ROWS if row[2] == "1"])
+    with pytest.warns(UserWarning, match="first_index=0"):
+        load(content, missing="zero")
+    np.testing.assert_array_equal(load(content, missing="zero", first_index=0), GAIN * [0, 1])
+    with pytest.raises(ValueError, match="Row 2 has an index of 0"):
+        load(content, first_index=1)
+
+
+def test_too_many_bytes_or_rows_are_refused(load, monkeypatch):
+    monkeypatch.setattr(long_csv, "MAX_GAINS", 5)
+    with pytest.raises(ValueError, match="Row 7 is past the size limit"):
+        load(CLEAN)
+    monkeypatch.setattr(csv_text, "MAX_BYTES", 100)
+    with pytest.raises(ValueError, match="bytes are past the size limit"):
+        load(CLEAN)
