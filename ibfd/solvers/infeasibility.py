@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ibfd.model.checks import BoolArray, FloatArray
 from ibfd.model.constraints import TOLERANCE
+from ibfd.model.printing import counted
 from ibfd.solvers.problem import Problem
 from ibfd.solvers.water_filling import best_rate
 
@@ -22,9 +23,9 @@ def prove_infeasible(problem: Problem) -> str:
     floors = np.array([par.rate_min_dl, par.rate_min_ul])
     reachable = alone * MARGIN >= floors[:, None, None]
     return (
-        _too_few_slots(problem, problem.open_cells, floors)
+        _too_few_slots(problem, problem.open_cells)
         or _floor_out_of_reach(alone, reachable, floors)
-        or _too_few_slots(problem, reachable[0] & reachable[1] & problem.open_cells, floors)
+        or _too_few_slots(problem, reachable[0] & reachable[1] & problem.open_cells)
         or _throughput_out_of_reach(problem, snr_per_w, alone)
     )
 
@@ -41,23 +42,19 @@ def _floor_out_of_reach(alone: FloatArray, reachable: BoolArray, floors: FloatAr
     return ""
 
 
-def _too_few_slots(problem: Problem, usable_cells: BoolArray, floors: FloatArray) -> str:
-    """Match the users to seats: a cell seats as many as its subchannels can give a slot each."""
-    if not floors.any():
-        return ""
-    n_users, n_cells, n_subchannels = problem.network.shape
-    slots_each = 1 if problem.duplex == "full" else np.count_nonzero(floors)
-    seats = n_subchannels // slots_each
-    if problem.duplex == "half":
-        seats = problem.open_directions.sum(axis=1)[floors > 0].min()
-    user_seat = csr_array(np.repeat(usable_cells, min(seats, n_users), axis=1))
+def _too_few_slots(problem: Problem, usable_cells: BoolArray) -> str:
+    """Match the users to the seats of the cells that they can use."""
+    n_users, _, n_subchannels = problem.network.shape
+    seats = problem.seats_per_cell
+    user_seat = csr_array(np.repeat(usable_cells, seats, axis=1))
     unseated = np.flatnonzero(maximum_bipartite_matching(user_seat, perm_type="column") < 0)
     if not unseated.size:
         return ""
     return (
-        f"Too few slots (C5): in {problem.duplex} duplex a cell with {n_subchannels} subchannels "
-        f"can meet the floors of at most {seats} users, so the {n_cells} cells leave "
-        f"{unseated.size} of {n_users} users out, for example user {unseated[0]}."
+        f"Too few slots (C5): in {problem.duplex} duplex a cell with "
+        f"{counted(n_subchannels, 'subchannel')} can meet the floors of at most "
+        f"{counted(seats, 'user')}, which leaves {unseated.size} of {n_users} out, "
+        f"for example user {unseated[0]}."
     )
 
 

@@ -47,6 +47,16 @@ class Problem:
         """The subchannels open to the downlink (row 0) and the uplink (row 1)."""
         return open_directions(self.duplex, self.network.n_subchannels)
 
+    @property
+    def seats_per_cell(self) -> int:
+        """The most users that one cell can give a slot for each of their floors."""
+        par, (n_users, _, n_subchannels) = self.network.params, self.network.shape
+        has_floor = np.array([par.rate_min_dl, par.rate_min_ul]) > 0
+        seats = self.open_directions.sum(axis=1)[has_floor].min(initial=n_users)
+        if self.duplex == "flexible" and has_floor.all():
+            seats = min(seats, n_subchannels // 2)
+        return int(seats)
+
     def conclude(self, allocation: Allocation, method: str, **details: Any) -> Result:
         """Audit a solver's point: "solved" if it passes, else "not_found" with the faults."""
         report = audit(self.network, allocation, self.duplex, self.min_throughput)
