@@ -13,14 +13,14 @@ from scipy.sparse import diags_array
 from ibfd.model.allocation import Allocation
 from ibfd.solvers.mm.assignment import find_needs
 from ibfd.solvers.mm.binary_penalty import penalty_slope
-from ibfd.solvers.mm.convex_step import attempts, scatter
 from ibfd.solvers.mm.history import Row, measure
-from ibfd.solvers.mm.links import Links, rate_floors, summing
+from ibfd.solvers.mm.links import Links, rate_floors, scatter, summing
 from ibfd.solvers.mm.options import Options
 from ibfd.solvers.mm.point import BOTH, Goal, Point
 from ibfd.solvers.mm.product_linearisation import budgets, power_caps
 from ibfd.solvers.mm.rate_bounds import LN2
-from ibfd.solvers.mm.start import first_point
+from ibfd.solvers.mm.solvers import solve_convex
+from ibfd.solvers.mm.start import first_point, start_power_w
 from ibfd.solvers.problem import Problem
 
 
@@ -36,10 +36,8 @@ class PrintedAlgorithm:
         if isinstance(options.start, Allocation):
             a, power_w = options.start.a, np.stack([options.start.p, options.start.q])
         else:
-            first = first_point(problem, options.start, find_needs(problem))
-            a, par = first.a.sum(axis=0), problem.network.params
-            share = {"equal": 1 / a.shape[2], "max": 1.0, "zero": 0.0}[options.start]
-            power_w = np.multiply.outer([par.p_max_bs_w, par.p_max_user_w], share * a)
+            a = first_point(problem, options.start, find_needs(problem)).a.sum(axis=0)
+            power_w = a * start_power_w(problem.network, options.start)
         self.start = Point(live, live * power_w, self.links.candidates * a, np.zeros(a.shape[:2]))
 
     def run(self, goal: Goal, point: Point) -> Point:
@@ -82,8 +80,9 @@ class PrintedAlgorithm:
         if goal.rate_weight:
             cost -= cp.sum(rates)
         cost += self.options.penalty * penalty_slope(point.a[links.candidates]) @ a
-        for solver in attempts(cp.Problem(cp.Minimize(cost), constraints), self.options.solvers):
-            new_w = scatter(np.maximum(np.asarray(power_w.value), 0), links.live)
-            new_a = scatter(np.clip(np.asarray(a.value), 0, 1), links.candidates)
-            return Point(links.live, new_w, new_a, point.y), solver
-        return point, "none"
+        solver = solve_convex(cp.Problem(cp.Minimize(cost), constraints), self.options.solvers)
+        if solver == "none":
+            return point, solver
+        new_w = scatter(np.maximum(np.asarray(power_w.value), 0), links.live)
+        new_a = scatter(np.clip(np.asarray(a.value), 0, 1), links.candidates)
+        return Point(links.live, new_w, new_a, point.y), solver

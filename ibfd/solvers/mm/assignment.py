@@ -7,7 +7,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from ibfd.model.checks import BoolArray, FloatArray, IntArray
-from ibfd.solvers.mm.links import rate_floors, summing
+from ibfd.solvers.mm.links import budgets_w, rate_floors, summing
 from ibfd.solvers.mm.point import BOTH, SENDS
 from ibfd.solvers.problem import Problem
 
@@ -33,7 +33,7 @@ class Relaxation:
 
     Attributes:
         needs: The slots that users must keep.
-        sinr_per_w: What a watt buys in the rate cap, shape [mode, direction, user, cell, subchannel].
+        sinr_per_w: What a watt buys in the rate caps, with the shape of `Point.live`.
         weight: λ.
     """
 
@@ -47,8 +47,7 @@ def find_needs(problem: Problem, extra: IntArray | int = 0) -> Needs:
     network, par = problem.network, problem.network.params
     floors = rate_floors(network).reshape(2, -1)
     gain = np.stack([network.gain_dl, network.gain_ul]) * open_links(problem).any(axis=0)
-    budget_w = np.reshape([par.p_max_bs_w, par.p_max_user_w], (2, 1, 1, 1))
-    snr = gain * budget_w / par.noise_w
+    snr = gain * budgets_w(network) / par.noise_w
 
     counts = np.arange(1, network.n_subchannels + 1)
     ranked = -np.sort(-snr, axis=3)
@@ -59,7 +58,9 @@ def find_needs(problem: Problem, extra: IntArray | int = 0) -> Needs:
     target = np.exp2(np.minimum(floors / np.maximum(slots, 1), 300))[..., None, None] - 1
     able = SENDS & (snr >= target) & (snr > 0)
     # Both SINR targets of one slot can be met only if the wanted gains outweigh the echoes.
-    able[BOTH] &= gain.prod(axis=0) > target.prod(axis=0) * par.si_bs * par.si_user
+    able[BOTH] &= np.sqrt(gain).prod(axis=0) > np.sqrt(
+        target.prod(axis=0) * par.si_bs * par.si_user
+    )
     return Needs(slots, able)
 
 
@@ -125,7 +126,8 @@ def best_assignment(candidates: BoolArray, score: FloatArray, needs: Needs) -> B
         constraints=LinearConstraint(matrix, ub=limits),
         integrality=1,
         bounds=Bounds(0, most),
-        options={"node_limit": NODE_LIMIT, "mip_rel_gap": 1e-3},
+        # Undoing its presolve sometimes makes HiGHS print a line.
+        options={"node_limit": NODE_LIMIT, "mip_rel_gap": 1e-3, "presolve": False},
     )
     if answer.x is not None:
         chosen[candidates] = answer.x[: len(gains)] > 0.5

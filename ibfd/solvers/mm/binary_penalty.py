@@ -5,8 +5,9 @@ from numpy.typing import ArrayLike
 
 from ibfd.model.checks import FloatArray
 from ibfd.solvers.mm.options import Options
+from ibfd.solvers.mm.point import Point
 
-FIRST_RUNG = 0.05  # the first λ above 0, as a share of what a link adds to the objective
+FIRST_RUNG = 0.1  # the first λ above 0, as a share of what a link adds to the objective
 
 
 def penalty(a: ArrayLike) -> float:
@@ -24,6 +25,21 @@ def penalty_tangent(a: ArrayLike, around: ArrayLike) -> float:
 def penalty_slope(around: FloatArray) -> FloatArray:
     """Return the gradient of `penalty`, which pushes each a towards the nearer of 0 and 1."""
     return 1 - 2 * around
+
+
+def point_penalty(point: Point) -> float:
+    """Return the penalty on a, on each slot's idle share, and on y once for each subchannel.
+
+    Without the idle share, rivals that each held under half of a slot would all be pushed out.
+    """
+    idle = 1 - point.a.sum(axis=(0, 1))
+    return penalty(point.a) + penalty(idle) + point.a.shape[3] * penalty(point.y)
+
+
+def point_slopes(point: Point) -> tuple[FloatArray, FloatArray]:
+    """Return the gradients of `point_penalty` in a and in y."""
+    idle = 1 - point.a.sum(axis=(0, 1))
+    return penalty_slope(point.a) - penalty_slope(idle), point.a.shape[3] * penalty_slope(point.y)
 
 
 def binary_distance(a: FloatArray) -> float:

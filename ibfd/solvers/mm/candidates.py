@@ -8,13 +8,13 @@ from ibfd.model.checks import BoolArray, FloatArray
 from ibfd.model.equations import interference
 from ibfd.model.network import Network
 from ibfd.solvers.mm.assignment import Needs, open_links
-from ibfd.solvers.mm.links import Links, rate_floors
-from ibfd.solvers.mm.point import BOTH, SENDS, Point
+from ibfd.solvers.mm.links import Links, budgets_w, rate_floors
+from ibfd.solvers.mm.point import BOTH, SENDS, Point, candidates_of
 from ibfd.solvers.problem import Problem
 
 NEAR_CELL = 0.25  # a cell is plausible with this share of the gain of the user's strongest
-PER_SLOT = 1
-PER_USER = 2
+PER_SLOT = 1  # rivals for each slot, in each mode
+PER_USER = 2  # subchannels on offer to each user, in each mode and plausible cell
 DEAD = 1e-4  # a link with this share of the best comparable rate is dropped
 
 
@@ -26,7 +26,7 @@ def typical_power_w(network: Network, point: Point | None = None) -> FloatArray:
     """
     par = network.params
     efficiency = np.reshape([par.pa_efficiency_bs, par.pa_efficiency_user], (2, 1, 1, 1))
-    budget_w = np.reshape([par.p_max_bs_w, par.p_max_user_w], (2, 1, 1, 1))
+    budget_w = budgets_w(network)
     if point is not None and point.power_w.any():
         drawn_w = (point.power_w / efficiency)[point.power_w > 0].mean()
         return np.minimum(drawn_w * efficiency, budget_w)
@@ -57,11 +57,11 @@ def shortlist(
     problem: Problem, rate: FloatArray, needs: Needs, cells: BoolArray, per_user: int
 ) -> BoolArray:
     """Return the candidates in `cells` [user, cell] whose `rate` is best for a slot or a user."""
-    allowed = open_links(problem).any(axis=1) & cells[..., None]
+    allowed = candidates_of(open_links(problem)) & cells[..., None]
     pays = allowed.copy()
     pays[BOTH] &= rate[BOTH] > rate[:BOTH].max(axis=0)
     for_slot = _best(rate, pays, PER_SLOT, axis=1)
-    needed = (needs.able & (needs.slots > 0)[..., None, None]).any(axis=1)
+    needed = candidates_of(needs.able & (needs.slots > 0)[..., None, None])
     needed[BOTH] &= needs.able[BOTH].all(axis=0)
     return for_slot | _best(rate, allowed & needed, per_user + needs.slots.max() - 1, axis=3)
 
@@ -88,7 +88,7 @@ def drop_dead(links: Links, point: Point, rates: FloatArray) -> Point:
     short = links.per_flow(rates) < floors * (1 - DEAD)
     live = point.live.copy()
     live[point.live] = (rates >= DEAD * enough[links.flow]) | short[links.flow]
-    return Point(live, point.power_w * live, point.a * live.any(axis=1), point.y)
+    return Point(live, point.power_w * live, point.a * candidates_of(live), point.y)
 
 
 def _best(rate: FloatArray, among: BoolArray, count: int, axis: int) -> BoolArray:

@@ -1,4 +1,4 @@
-"""The outer loop of Algorithm 1: R_max (38), the ε sweep (39), and Dinkelbach's method beside it."""
+"""The outer loop of Algorithm 1: R_max (38), and the ε sweep (39) or Dinkelbach's method."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,10 +10,10 @@ from ibfd.model.allocation import Allocation
 from ibfd.model.equations import check_fit
 from ibfd.model.result import Front, Result
 from ibfd.solvers.mm.as_printed import PrintedAlgorithm
-from ibfd.solvers.mm.convex_step import INSTALLED
 from ibfd.solvers.mm.history import Row, columns
 from ibfd.solvers.mm.options import Options
 from ibfd.solvers.mm.point import Goal, Point
+from ibfd.solvers.mm.solvers import INSTALLED
 from ibfd.solvers.mm.whole_algorithm import Algorithm
 from ibfd.solvers.problem import Problem, sweep_deltas
 

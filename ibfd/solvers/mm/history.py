@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ibfd.model.checks import FloatArray
-from ibfd.solvers.mm.binary_penalty import binary_distance, penalty
+from ibfd.solvers.mm.binary_penalty import binary_distance, penalty, point_penalty
 from ibfd.solvers.mm.links import Links, rate_floors
 from ibfd.solvers.mm.point import Goal, Point
 from ibfd.solvers.mm.product_linearisation import rate_cap_values
@@ -29,6 +29,7 @@ class Row:
     efficiency: float
     shortfall: float
     binary_distance: float
+    binary_gap: float
     links: int
     solver: str
 
@@ -57,7 +58,7 @@ def measure(
     missing = np.append(
         rate_floors(links.network) - links.per_flow(rates), goal.epsilon - throughput
     )
-    shares = point.a if sinr_per_w is None else point.shares()
+    undecided = penalty(point.a) if sinr_per_w is None else point_penalty(point)
     cost = goal.power_weight * consumed_w - goal.rate_weight * throughput
     name = "dinkelbach" if goal.power_weight else "throughput"
     row = Row(
@@ -66,13 +67,14 @@ def measure(
         epsilon=goal.epsilon,
         stage=stage,
         penalty=weight,
-        objective=cost + weight * penalty(shares),
+        objective=cost + weight * undecided,
         throughput=throughput,
         surrogate_throughput=float(bounds.sum()),
         power=consumed_w,
         efficiency=throughput / consumed_w,
         shortfall=float(np.maximum(missing, 0).sum()),
         binary_distance=binary_distance(point.a),
+        binary_gap=penalty(point.a),
         links=links.count,
         solver=solver,
     )

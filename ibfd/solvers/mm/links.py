@@ -5,12 +5,25 @@ from scipy.sparse import csr_array
 
 from ibfd.model.checks import BoolArray, FloatArray, IntArray
 from ibfd.model.network import Network
+from ibfd.solvers.mm.point import candidates_of
 
 
 def summing(groups: IntArray, n_groups: int) -> csr_array:
     """Return the matrix that adds up the entries of a vector by group."""
     entries = np.arange(len(groups))
     return csr_array((np.ones(len(groups)), (groups, entries)), shape=(n_groups, len(groups)))
+
+
+def scatter(values: FloatArray, mask: BoolArray) -> FloatArray:
+    """Return an array that holds `values` where `mask` is true, and 0 elsewhere."""
+    array = np.zeros(mask.shape)
+    array[mask] = values
+    return array
+
+
+def budgets_w(network: Network) -> FloatArray:
+    """Return a base station's budget and a user's, shape [direction, 1, 1, 1]."""
+    return np.reshape([network.params.p_max_bs_w, network.params.p_max_user_w], (2, 1, 1, 1))
 
 
 def rate_floors(network: Network) -> FloatArray:
@@ -36,7 +49,7 @@ class Links:
         par, n_cells = network.params, network.n_cells
         mode, uplink, user, cell, subchannel = np.nonzero(live)
         self.network, self.live, self.count = network, live, len(user)
-        self.candidates = np.any(live, axis=1)
+        self.candidates = candidates_of(live)
         position = self.candidates.cumsum().reshape(self.candidates.shape) - 1
         self.candidate = position[mode, user, cell, subchannel]
         self.flow = uplink * network.n_users + user

@@ -9,7 +9,7 @@ from ibfd.solvers.problem import sweep_deltas
 
 Start = Literal["equal", "max", "zero"]
 Outer = Literal["epsilon", "dinkelbach"]
-SOLVERS = ("ECOS", "CLARABEL")
+SOLVERS = ("CLARABEL", "ECOS")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +39,7 @@ class Options:
     penalty: float = 1e6
     ramp: float | None = 4.0
     outer: Outer = "epsilon"
-    max_iterations: int = 30
+    max_iterations: int = 20
     tolerance: float = 1e-3
     solvers: tuple[str, ...] = SOLVERS
     as_printed: bool = False

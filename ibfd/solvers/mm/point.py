@@ -15,6 +15,11 @@ DOWN, UP, BOTH = range(3)
 SENDS = np.array([[True, False], [False, True], [True, True]])[..., None, None, None]
 
 
+def candidates_of(links: BoolArray) -> BoolArray:
+    """Return the candidates that own any of `links`, shape [mode, user, cell, subchannel]."""
+    return links[:, 0] | links[:, 1]
+
+
 @dataclass(frozen=True)
 class Goal:
     """Minimise power_weight * E - rate_weight * R subject to R >= epsilon.
@@ -48,7 +53,8 @@ class Point:
     def binary(cls, chosen: BoolArray, power_w: FloatArray) -> "Point":
         """Return the point that gives the `chosen` candidates their whole slots."""
         live = chosen[:, None] & SENDS
-        return cls(live, live * power_w, 1.0 * chosen, 1.0 * chosen.any(axis=(0, 3)))
+        a = chosen.astype(float)
+        return cls(live, live * power_w, a, a.max(axis=(0, 3)))
 
     @classmethod
     def from_allocation(cls, allocation: Allocation) -> "Point":
@@ -56,12 +62,6 @@ class Point:
         power_w = np.stack([allocation.p, allocation.q]) * (allocation.a > 0)
         down, up = power_w > 0
         return cls.binary(np.stack([down & ~up, up & ~down, down & up]), power_w)
-
-    def shares(self) -> FloatArray:
-        """Return all that must end as 0 or 1: a, y on each subchannel, each slot's idle share."""
-        return np.concatenate(
-            [self.a, self.y.repeat(self.a.shape[3]), 1 - self.a.sum(axis=(0, 1))], axis=None
-        )
 
     def allocation(self) -> Allocation:
         """Return a binary point as an allocation."""

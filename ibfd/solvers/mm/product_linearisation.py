@@ -2,18 +2,19 @@
 
 import cvxpy as cp
 import numpy as np
-from scipy.sparse import diags_array
 from scipy.special import rel_entr
 
 from ibfd.model.checks import FloatArray
-from ibfd.solvers.mm.links import Links, summing
+from ibfd.model.network import Network
+from ibfd.solvers.mm.links import Links, scatter, summing
+from ibfd.solvers.mm.point import Point
 from ibfd.solvers.mm.rate_bounds import LN2
 
 
 def budgets(links: Links, power: cp.Expression, unit_w: FloatArray) -> cp.Constraint:
     """Return C1' (16) and C2' (18) for the powers ``unit_w * power``."""
     senders, sender = np.unique(links.sender, return_inverse=True)
-    return summing(sender, len(senders)) @ diags_array(unit_w / links.budget_w) @ power <= 1
+    return (summing(sender, len(senders)) * (unit_w / links.budget_w)) @ power <= 1
 
 
 def power_caps(
@@ -23,22 +24,33 @@ def power_caps(
     return cp.multiply(unit_w / links.budget_w, power) <= a
 
 
+def cap_sinr_per_w(network: Network, point: Point) -> FloatArray:
+    """Return the SINR that a watt buys in the rate caps, with the shape of `point.live`.
+
+    It counts the interference at `point`: against noise alone, two users could each take nearly
+    the whole rate of one slot.
+    """
+    links = Links(network, point.live)
+    heard = 1 + links.coupling @ point.power_w[point.live]
+    return scatter(links.gain / heard, point.live)
+
+
 def rate_cap_values(sinr: FloatArray, a: FloatArray) -> FloatArray:
     """Return the perspective a log2(1 + sinr / a) of each link, in bit/s/Hz.
 
     Efficient powers are so far below the budgets that (17) and (19) let a tiny a carry a whole
-    rate. This cap does not, and at a = 0 or 1 it takes nothing away.
+    rate. This cap does not: it is the rate of sending for a share a of the time.
     """
     return -rel_entr(a, a + sinr) / LN2
 
 
-def rate_cap_expression(
-    unit_sinr: FloatArray, power: cp.Expression, a: cp.Expression
-) -> cp.Expression:
-    """Return `rate_cap_values` as a concave function of a and the SINR ``unit_sinr * power``."""
+def under_rate_cap(
+    nats: cp.Expression, unit_sinr: FloatArray, power: cp.Expression, a: cp.Expression
+) -> cp.Constraint:
+    """Keep each link's rate `nats` under `rate_cap_values` at the SINR ``unit_sinr * power``."""
     size = 1 + unit_sinr
     received = cp.multiply(1 / size, a) + cp.multiply(unit_sinr / size, power)
-    return (cp.multiply(np.log(size), a) - cp.rel_entr(a, received)) / LN2
+    return cp.ExpCone(nats + cp.multiply(-np.log(size), a), a, received)
 
 
 def within_budgets(links: Links, power_w: FloatArray) -> FloatArray:

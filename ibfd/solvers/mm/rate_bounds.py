@@ -47,20 +47,24 @@ def bound_values(links: Links, power_w: FloatArray, around_w: FloatArray) -> Flo
     return _bound(links.gain * power_w, now, then)
 
 
-def bound_expression(
-    links: Links, power: cp.Expression, unit_w: FloatArray, around_w: FloatArray
-) -> cp.Expression:
-    """Return `bound_values` as a concave function of the powers ``unit_w * power``.
+def under_bound(
+    links: Links,
+    nats: cp.Expression,
+    power: cp.Expression,
+    unit_w: FloatArray,
+    around_w: FloatArray,
+) -> cp.Constraint:
+    """Keep each link's rate `nats` under `bound_values` at the powers ``unit_w * power``.
 
     Each logarithm is divided by its size near the current point, so the solver sees numbers near 1.
     """
     then = 1 + links.coupling @ around_w
     size = then + links.gain * unit_w
-    in_units = diags_array(unit_w)
-    received = diags_array(1 / size) @ (links.coupling + diags_array(links.gain)) @ in_units
-    slope = diags_array(1 / then) @ links.coupling @ in_units
-    constant = np.log(size / then) + 1 - 1 / then
-    return (cp.log(received @ power + 1 / size) - slope @ power + constant) / LN2
+    received = (links.coupling + diags_array(links.gain)) * unit_w / size[:, None]
+    slope = links.coupling * unit_w / then[:, None]
+    tangent = slope @ power + (1 / then - 1 + np.log(then / size))
+    # nats + tangent <= log(received), as a cone: CVXPY compiles that faster than cp.log.
+    return cp.ExpCone(nats + tangent, np.ones(links.count), received @ power + 1 / size)
 
 
 def _bound(wanted: FloatArray, now: FloatArray, then: FloatArray) -> FloatArray:

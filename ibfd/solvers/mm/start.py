@@ -3,12 +3,14 @@
 import numpy as np
 
 from ibfd.model.allocation import Allocation
-from ibfd.model.checks import BoolArray
+from ibfd.model.checks import BoolArray, FloatArray
 from ibfd.model.constraints import audit
+from ibfd.model.network import Network
 from ibfd.solvers.mm.assignment import Needs, best_assignment, open_links
 from ibfd.solvers.mm.candidates import near_cells, promise, shortlist, typical_power_w
+from ibfd.solvers.mm.links import budgets_w
 from ibfd.solvers.mm.options import Start
-from ibfd.solvers.mm.point import Point
+from ibfd.solvers.mm.point import Point, candidates_of
 from ibfd.solvers.problem import Problem
 
 
@@ -16,10 +18,12 @@ def first_point(problem: Problem, start: Start | Allocation, needs: Needs) -> Po
     """Return a binary point: Fig. 8's powers on promising candidates, or the user's own."""
     if isinstance(start, Allocation):
         return _own_point(problem, start, needs)
-    network, par = problem.network, problem.network.params
-    share = {"equal": 1 / network.n_subchannels, "max": 1.0, "zero": 0.0}[start]
-    power_w = share * np.reshape([par.p_max_bs_w, par.p_max_user_w], (2, 1, 1, 1))
-    return Point.binary(_promising(problem, needs), power_w)
+    return Point.binary(_promising(problem, needs), start_power_w(problem.network, start))
+
+
+def start_power_w(network: Network, start: Start) -> FloatArray:
+    """Return the power on each link in a start of Fig. 8, shape [direction, 1, 1, 1]."""
+    return {"equal": 1 / network.n_subchannels, "max": 1.0, "zero": 0.0}[start] * budgets_w(network)
 
 
 def _promising(problem: Problem, needs: Needs) -> BoolArray:
@@ -38,14 +42,12 @@ def _own_point(problem: Problem, start: Allocation, needs: Needs) -> Point:
     """Keep a feasible allocation as it is, and move any other to the nearest valid assignment."""
     network = problem.network
     given = Point.from_allocation(start)
-    allowed = open_links(problem).any(axis=1)
+    allowed = candidates_of(open_links(problem))
     if audit(network, start, problem.duplex) and allowed[given.a > 0].all():
         return given
     rate = promise(network)
     unpowered = (start.p == 0) & (start.q == 0)
     score = start.a * (0.5 + (given.a > 0) + unpowered) + 0.01 * (rate / (rate.max() or 1) - 1)
     chosen = best_assignment(allowed & ((start.a > 0) | _promising(problem, needs)), score, needs)
-    par = network.params
-    budget_w = np.reshape([par.p_max_bs_w, par.p_max_user_w], (2, 1, 1, 1))
-    power_w = np.minimum(given.power_w.sum(axis=0), budget_w)
+    power_w = np.minimum(given.power_w.sum(axis=0), budgets_w(network))
     return Point.binary(chosen, np.where(power_w > 0, power_w, typical_power_w(network)))

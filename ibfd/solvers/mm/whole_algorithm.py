@@ -15,17 +15,18 @@ from ibfd.model.equations import consumed_power, user_rates
 from ibfd.solvers.mm.assignment import Needs, Relaxation, best_assignment, find_needs
 from ibfd.solvers.mm.binary_penalty import next_weight
 from ibfd.solvers.mm.candidates import drop_dead, reopen, typical_power_w
-from ibfd.solvers.mm.convex_step import convex_step, scatter
+from ibfd.solvers.mm.convex_step import convex_step
 from ibfd.solvers.mm.history import Row, measure
 from ibfd.solvers.mm.links import Links, rate_floors
 from ibfd.solvers.mm.options import Options
-from ibfd.solvers.mm.point import Goal, Point
+from ibfd.solvers.mm.point import Goal, Point, candidates_of
+from ibfd.solvers.mm.product_linearisation import cap_sinr_per_w
 from ibfd.solvers.mm.start import first_point
 from ibfd.solvers.problem import Problem
 
 BINARY = 0.02  # an a this near to 0 or 1 is decided
-REPAIRS = 4
-HEARD = 1.0
+STUCK = 30  # past this many times the worth of a link, a higher λ moves nothing new
+REPAIRS = 4  # further tries, each giving a slot more to the users that miss a floor
 
 
 class Algorithm:
@@ -48,7 +49,7 @@ class Algorithm:
         extra = np.zeros_like(self.needs.slots)
         for _ in range(1 + REPAIRS):
             needs = find_needs(self.problem, extra)
-            opened = reopen(self.problem, latest, needs, self._short(latest).any(axis=0))
+            opened = reopen(self.problem, latest, needs, np.logical_or(*self._short(latest)))
             relaxed = self._move_everything(goal, opened, needs)
             latest = self._move_powers(goal, self._round(opened, relaxed, needs), "rounded")
             best = min(best, latest, key=lambda x: self._rank(goal, x))
@@ -72,16 +73,16 @@ class Algorithm:
     def _move_everything(self, goal: Goal, point: Point, needs: Needs) -> Point:
         options, last = self.options, None
         weight = options.penalty if options.ramp is None else 0.0
-        links = Links(self.network, point.live)
-        heard = 1 + HEARD * links.coupling @ point.power_w[point.live]
-        sinr_per_w = scatter(links.gain / heard, point.live)
+        sinr_per_w = np.zeros(point.live.shape)
         for _ in range(options.max_iterations):
+            # The caps only ever loosen, so the current point stays feasible.
+            sinr_per_w = np.maximum(sinr_per_w, cap_sinr_per_w(self.network, point))
             before = point.a
             point, row = self._step(goal, point, "relaxed", Relaxation(needs, sinr_per_w, weight))
             if row is None or (weight > 0 and row.binary_distance < BINARY):
                 break
             link_worth = self._size(goal, row) / row.links
-            stuck = weight > 30 * link_worth and abs(point.a - before).max() < BINARY
+            stuck = weight > STUCK * link_worth and abs(point.a - before).max() < BINARY
             if stuck or (last and last.penalty == weight and self._settled(goal, last, row)):
                 break
             weight, last = next_weight(weight, link_worth, options), row
@@ -95,18 +96,16 @@ class Algorithm:
             return point, None
         links = Links(self.network, point.live)
         self.tick()
+        moved, solver = convex_step(links, point, goal, self.options.solvers, relaxation)
         extra = (relaxation.weight, relaxation.sinr_per_w) if relaxation else ()
-        for moved, solver in convex_step(links, point, goal, self.options.solvers, relaxation):
-            row, rates = measure(links, moved, point, goal, stage, solver, *extra)
-            self.rows.append(row)
-            return drop_dead(links, moved, rates), row
-        self.rows.append(measure(links, point, point, goal, stage, "none", *extra)[0])
-        return point, None
+        row, rates = measure(links, moved, point, goal, stage, solver, *extra)
+        self.rows.append(row)
+        return (point, None) if solver == "none" else (drop_dead(links, moved, rates), row)
 
     def _round(self, opened: Point, relaxed: Point, needs: Needs) -> Point:
         """Return the binary point nearest to `relaxed`, among the candidates of `opened`."""
         score = relaxed.a + 1e-3 * (opened.a - 2)  # fill no slot that nobody wanted
-        chosen = best_assignment(opened.live.any(axis=1), score, needs)
+        chosen = best_assignment(candidates_of(opened.live), score, needs)
         revived = (relaxed.a == 0)[:, None] * typical_power_w(self.network, relaxed)
         return Point.binary(chosen, relaxed.power_w + revived)
 
