@@ -36,8 +36,8 @@ sphinx:
     nb_ipywidgets_js: {}
     nb_merge_streams: true
     autodoc_member_order: bysource
-    autodoc_typehints: description
-    autodoc_typehints_description_target: documented_params
+    autodoc_typehints: none # docstrings give shapes and units; NumPy's aliases expand to noise
+    python_use_unqualified_type_names: true
     napoleon_use_ivar: true
     default_role: code
     # Types of other packages, and our own aliases, have no page here to link to.

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Mapping
@@ -26,6 +27,11 @@ METADATA = {
 
 class NotebookError(Exception):
     """A notebook did not run cleanly."""
+
+
+def listed_pages() -> list[str]:
+    """Return the pages of _toc.yml, such as "book/welcome"."""
+    return re.findall(r"(?:file|root): (\S+)", (ROOT / "_toc.yml").read_text())
 
 
 def execute(path: Path, environment: Mapping[str, str] | None = None) -> NotebookNode:

@@ -1,7 +1,6 @@
 """Build one page of the book by itself, and photograph it: python -m tools.preview PAGE."""
 
 import argparse
-import re
 import shutil
 import subprocess
 import sys
@@ -12,10 +11,19 @@ import yaml
 from nbformat.v4 import new_markdown_cell, new_notebook
 
 from tools import browser
-from tools.notebooks import ROOT
+from tools.notebooks import ROOT, listed_pages
 
 SLICE_PX = 1500
 JUPYTER_BOOK = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+
+
+def build_command(source: Path, folder: Path) -> list[str]:
+    """Give `source` the book's configuration. Return the command that builds it into `folder`."""
+    config = yaml.safe_load((ROOT / "_config.yml").read_text())
+    config["sphinx"]["local_extensions"] = {"tools.book_extension": str(ROOT)}
+    (source / "_config.yml").write_text(yaml.safe_dump(config))
+    options = ["--path-output", str(folder), "-W", "-n", "--keep-going", "-q"]
+    return [*JUPYTER_BOOK, "build", str(source), *options]
 
 
 def build(page: Path, folder: Path) -> bool:
@@ -26,22 +34,15 @@ def build(page: Path, folder: Path) -> bool:
     (source / "notebooks").mkdir()
     if (ROOT / "coursework/release").exists():
         shutil.copytree(ROOT / "coursework/release", source / "coursework/release")
-    contents = (ROOT / "_toc.yml").read_text()
-    (source / "_toc.yml").write_text(contents)
-    for name in re.findall(r"(?:file|root): (\S+)", contents):
+    shutil.copy(ROOT / "_toc.yml", source)
+    for name in listed_pages():
         title = f"# {Path(name).name}"
         if name.startswith("book/"):
             (source / f"{name}.md").write_text(title)
         else:
             nbformat.write(new_notebook(cells=[new_markdown_cell(title)]), source / f"{name}.ipynb")
     shutil.copy(page, source / _section(page) / page.name)
-    config = yaml.safe_load((ROOT / "_config.yml").read_text())
-    config["sphinx"]["local_extensions"] = {"tools.book_extension": str(ROOT)}
-    (source / "_config.yml").write_text(yaml.safe_dump(config))
-    options = ["--path-output", str(folder), "-W", "-n", "--keep-going", "-q"]
-    run = subprocess.run(
-        [*JUPYTER_BOOK, "build", str(source), *options], capture_output=True, text=True
-    )
+    run = subprocess.run(build_command(source, folder), capture_output=True, text=True)
     if run.returncode and "WARNING" not in run.stderr:
         sys.exit(run.stderr[-4000:])
     print(run.stderr.partition("Traceback")[0], end="")
@@ -91,7 +92,7 @@ def main() -> None:
     arguments = parser.parse_args()
     page = arguments.page
     name = f"{_section(page)}/{page.stem}"
-    if not page.is_file() or f" {name}\n" not in (ROOT / "_toc.yml").read_text():
+    if not page.is_file() or name not in listed_pages():
         parser.error(f"{page} must exist, and {name} must be listed in _toc.yml.")
     folder = ROOT / "_build/preview" / page.stem
     built = build(page, folder)

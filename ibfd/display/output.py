@@ -24,8 +24,9 @@ def show(drawing: Figure | Axes, alt: str) -> None:
         alt: What the figure shows, in a sentence or two, for a reader who cannot see it.
     """
     check_alt(alt)
+    figure = figure_of(drawing)
     if in_notebook():
-        publish(render(drawing), alt)
+        publish(render(figure), alt)
     else:
         plt.show()
 
@@ -45,11 +46,17 @@ def in_notebook() -> bool:
     return hasattr(get_ipython(), "kernel")
 
 
-def render(drawing: Figure | Axes) -> Image.Image:
-    """Close a figure and return it in 256 colours, which takes a third of the bytes."""
+def figure_of(drawing: Figure | Axes) -> Figure:
+    """Return the figure itself, or the one that holds these axes."""
     figure = drawing.get_figure(root=True) if isinstance(drawing, Axes) else drawing
     if not isinstance(figure, Figure):
         raise TypeError(f"Expected a Matplotlib figure or axes, not {type(drawing).__name__}.")
+    return figure
+
+
+def render(drawing: Figure | Axes) -> Image.Image:
+    """Close a figure and return it in 256 colours, which keeps notebooks small."""
+    figure = figure_of(drawing)
     plt.close(figure)
     canvas = FigureCanvasAgg(figure)
     figure.set_dpi(DOTS_PER_INCH)

@@ -196,8 +196,8 @@ def history(
         check_choice("history column", name, list(result.history))
     ax = ax or subplots()[1]
     for name, label in labels.items():
-        is_bound = "surrogate" in name or "bound" in name
-        colour = COLOURS["bound"] if is_bound else COLOURS["true"] if "true" in name else None
+        is_bound, is_true = name.startswith("surrogate_"), f"surrogate_{name}" in labels
+        colour = COLOURS["bound"] if is_bound else COLOURS["true"] if is_true else None
         ax.plot(result.history[name], ".--" if is_bound else ".-", color=colour, label=label)
     ax.set(xlabel="iteration", ylabel=ylabel)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
