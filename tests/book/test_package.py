@@ -1,0 +1,87 @@
+"""The package stands without the checkout and without the book's tools."""
+
+import importlib.metadata
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+import zipfile
+from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from tools.notebooks import ROOT
+
+BOOK_TOOLS = ("jupyter", "ipy", "sphinx", "nb", "pytest", "playwright", "dask", "distributed")
+SCRIPT = """
+import importlib.util, sys
+import ibfd
+
+assert ibfd.__file__.startswith(sys.prefix), ibfd.__file__
+assert not importlib.util.find_spec("IPython")
+small = ibfd.random_network(1, 2, 4)
+print(ibfd.solve(small, "mm").status, ibfd.solve(ibfd.city_network()).status)
+ibfd.plot.network(small).figure.savefig("map.png")
+"""
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    source = tmp_path_factory.mktemp("source")  # a copy, as setuptools leaves files behind
+    shutil.copytree(ROOT / "ibfd", source / "ibfd", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in "pyproject.toml", "README.md", "LICENSE":
+        shutil.copy(ROOT / name, source)
+    subprocess.run([sys.executable, "-m", "build", "--wheel", source], check=True)
+    return next(source.glob("dist/*.whl"))
+
+
+def needed_by(wheel):
+    """Return the installed distributions that the wheel pulls in, directly or not, by name."""
+    (record,) = (path for path in zipfile.Path(wheel).iterdir() if path.name.endswith("dist-info"))
+    found, waiting = {}, [importlib.metadata.PathDistribution(record)]
+    while waiting:
+        for requirement in map(Requirement, waiting.pop().requires or []):
+            name, marker = canonicalize_name(requirement.name), requirement.marker
+            if name not in found and (marker is None or marker.evaluate({"extra": ""})):
+                found[name] = importlib.metadata.distribution(name)
+                waiting.append(found[name])
+    return found
+
+
+def test_the_wheel_holds_the_whole_package(wheel):
+    files = [path for path in (ROOT / "ibfd").rglob("*.*") if "__pycache__" not in path.parts]
+    expected = {path.relative_to(ROOT).as_posix() for path in files}
+    assert expected - set(zipfile.ZipFile(wheel).namelist()) == set()
+
+
+def test_the_wheel_requires_none_of_the_books_tools(wheel):
+    names = needed_by(wheel)
+    assert "cvxpy" in names
+    assert [name for name in names if name.startswith(BOOK_TOOLS)] == []
+
+
+def test_the_wheel_solves_networks_with_its_requirements_alone(wheel, tmp_path):
+    home = tmp_path / "venv"
+    venv.create(home, symlinks=True)
+    python = home / "bin/python"
+    pip = [sys.executable, "-m", "pip", "--python", python]
+    subprocess.run([*pip, "install", "--no-deps", "--no-index", wheel], check=True)
+    # Links to the installed requirements stand in for downloading them again.
+    packages = Path(sysconfig.get_path("purelib", vars={"base": home}))
+    for distribution in needed_by(wheel).values():
+        for name in {file.parts[0] for file in distribution.files} - {"..", "__pycache__"}:
+            if not (packages / name).exists():
+                (packages / name).symlink_to(distribution.locate_file(name))
+    run = subprocess.run([python, "-I", "-c", SCRIPT], cwd=tmp_path, capture_output=True, text=True)
+    assert run.stdout.split() == ["solved", "solved"], run.stderr
+    assert (tmp_path / "map.png").exists(), run.stderr
+
+
+def test_importing_ibfd_loads_nothing_heavy():
+    script = "import sys, ibfd; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "ibfd" in loaded
+    assert not {"cvxpy", "matplotlib", "ipywidgets", "numba", "pandas"} & set(loaded)
