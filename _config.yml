@@ -1,6 +1,7 @@
 title: Full Duplex, Step by Step
 author: the ibfd contributors
 copyright: "2026"
+logo: book/_static/logo.svg
 only_build_toc_files: true
 exclude_patterns: [".*", build, dist, coursework, docs, tests, benchmarks]
 
@@ -13,6 +14,9 @@ parse:
   # Only what JupyterLab renders too.
   myst_enable_extensions: [dollarmath, linkify]
 
+html:
+  favicon: book/_static/logo.svg
+
 latex:
   use_jupyterbook_latex: false
 
@@ -23,17 +27,26 @@ sphinx:
   config:
     language: en_GB
     html_static_path: [book/_static]
+    templates_path: [book/_templates]
     html_css_files: [book.css]
     html_js_files: [explorer.js]
     html_show_copyright: false
+    html_context: {default_mode: auto}
     # tools/book_extension.py adds the repository's buttons where its address is known.
     html_theme_options:
       home_page_in_toc: true
+      logo: {text: "Full Duplex, Step by Step", alt_text: ""}
+      toc_title: On this page
       navbar_persistent: [] # else the chapter menu does not open on a phone
       search_bar_text: Search this book
+    # Only the parts of MathJax that the book uses: the usual bundle is a third of a page's 3 MB.
+    mathjax3_config:
+      loader: {load: [input/tex, output/chtml, a11y/assistive-mml]}
     myst_dmath_double_inline: true
     myst_heading_anchors: 3
     nb_ipywidgets_js: {}
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     nb_merge_streams: true
     autodoc_member_order: bysource
     autodoc_typehints: none # docstrings give shapes and units; NumPy's aliases expand to noise

@@ -5,11 +5,13 @@ parts:
     chapters:
       - file: notebooks/00_quick_start
   - caption: The problem
+    numbered: 1
     chapters:
       - file: notebooks/01_system_model
       - file: notebooks/02_one_link
       - file: notebooks/03_why_it_is_hard
   - caption: The method, step by step
+    numbered: 1
     chapters:
       - file: notebooks/04_two_objectives
       - file: notebooks/05_product_linearisation
@@ -18,6 +20,7 @@ parts:
       - file: notebooks/08_whole_algorithm
       - file: notebooks/09_epsilon_sweep
   - caption: Putting it to the test
+    numbered: 1
     chapters:
       - file: notebooks/10_how_good
       - file: notebooks/11_figures_duplex

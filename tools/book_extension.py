@@ -29,11 +29,13 @@ logger = logging.getLogger(__name__)
 
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", add_repository_buttons)
+    app.connect("config-inited", load_mathjax_in_parts)
     app.connect("env-get-outdated", lambda app, env, *_: env.found_docs)  # any may import ibfd
     app.connect("env-before-read-docs", execute_chapters)
     app.connect("source-read", read_executed)
     app.connect("doctree-read", add_alt_text, priority=100)
     app.connect("doctree-read", keep_equation_tags)
+    app.connect("doctree-read", keep_punctuation_with_maths)
     app.connect("html-page-context", drop_unused_assets, priority=900)
     return {"parallel_read_safe": False}
 
@@ -51,6 +53,11 @@ def add_repository_buttons(app: Sphinx, config: Config) -> None:
                 "notebook_interface": "jupyterlab",
             },
         )
+
+
+def load_mathjax_in_parts(app: Sphinx, config: Config) -> None:
+    """Swap the offline extension's bundle for MathJax's loader. _config.yml lists the parts."""
+    config.mathjax_path = "mathjax/startup.js"
 
 
 def fingerprint(package: Path) -> str:
@@ -147,6 +154,17 @@ def keep_equation_tags(app: Sphinx, doctree: nodes.document) -> None:
         if r"\begin" in formula.astext() and not formula.get("nowrap"):
             formula["nowrap"] = True
             formula[:] = [nodes.Text(rf"\[{formula.astext()}\]")]
+
+
+def keep_punctuation_with_maths(app: Sphinx, doctree: nodes.document) -> None:
+    """Stop browsers from starting a line with the full stop that follows a formula."""
+    for formula in list(doctree.findall(nodes.math)):
+        siblings = formula.parent
+        index = siblings.index(formula)
+        after = siblings[index + 1] if index + 1 < len(siblings) else None
+        if isinstance(after, nodes.Text) and (marks := re.match(r"[.,;:?!)]+", after)):
+            joined = nodes.inline("", "", formula, nodes.Text(marks[0]), classes=["text-nowrap"])
+            siblings[index : index + 2] = [joined, nodes.Text(after[marks.end() :])]
 
 
 def drop_unused_assets(

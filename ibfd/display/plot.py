@@ -13,7 +13,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from ibfd.display.city import city_map
 from ibfd.display.output import show
+from ibfd.display.study_plots import interval, paper_figure
 from ibfd.display.style import COLOURS, SERIES, subplots
 from ibfd.model.allocation import Allocation
 from ibfd.model.checks import check_choice
@@ -25,10 +27,13 @@ __all__ = [
     "COLOURS",
     "SERIES",
     "allocation",
+    "city_map",
     "front",
     "history",
+    "interval",
     "legend_above",
     "network",
+    "paper_figure",
     "rates",
     "show",
     "subplots",

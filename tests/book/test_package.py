@@ -22,9 +22,10 @@ import ibfd
 
 assert ibfd.__file__.startswith(sys.prefix), ibfd.__file__
 assert not importlib.util.find_spec("IPython")
-small = ibfd.random_network(1, 2, 4)
-print(ibfd.solve(small, "mm").status, ibfd.solve(ibfd.city_network()).status)
-ibfd.plot.network(small).figure.savefig("map.png")
+for net in ibfd.example_network(), ibfd.city_network():
+    result = ibfd.solve(net, sys.argv[1])
+    print(result.status)
+ibfd.plot.city_map(result).figure.savefig("map.png")
 """
 
 
@@ -63,19 +64,24 @@ def test_the_wheel_requires_none_of_the_books_tools(wheel):
     assert [name for name in names if name.startswith(BOOK_TOOLS)] == []
 
 
-def test_the_wheel_solves_networks_with_its_requirements_alone(wheel, tmp_path):
+@pytest.mark.parametrize(("source", "method"), [("wheel", "decomposition"), ("git", "mm")])
+def test_an_installation_solves_with_its_requirements_alone(source, method, wheel, tmp_path):
+    if source == "git" and not ((ROOT / ".git").exists() and shutil.which("git")):
+        pytest.skip("this copy of the project is not a git checkout")
     home = tmp_path / "venv"
     venv.create(home, symlinks=True)
     python = home / "bin/python"
     pip = [sys.executable, "-m", "pip", "--python", python]
-    subprocess.run([*pip, "install", "--no-deps", "--no-index", wheel], check=True)
+    target = wheel if source == "wheel" else f"git+{ROOT.as_uri()}"
+    subprocess.run([*pip, "install", "--no-deps", target], check=True)
     # Links to the installed requirements stand in for downloading them again.
     packages = Path(sysconfig.get_path("purelib", vars={"base": home}))
     for distribution in needed_by(wheel).values():
         for name in {file.parts[0] for file in distribution.files} - {"..", "__pycache__"}:
             if not (packages / name).exists():
                 (packages / name).symlink_to(distribution.locate_file(name))
-    run = subprocess.run([python, "-I", "-c", SCRIPT], cwd=tmp_path, capture_output=True, text=True)
+    command = [python, "-I", "-c", SCRIPT, method]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert run.stdout.split() == ["solved", "solved"], run.stderr
     assert (tmp_path / "map.png").exists(), run.stderr
 
