@@ -144,7 +144,7 @@ class _PowerControl:
         return np.log1p(self.snr * shares / (1 + self.cross @ shares)) / LN2
 
     def power_w(self, shares: FloatArray) -> float:
-        return self.drawn_w @ shares + self.problem.network.circuit_power_w
+        return float(self.drawn_w @ shares) + self.problem.network.circuit_power_w
 
     def score(self, rate: float, power_w: float) -> float:
         """Return the objective, signed so that more is better."""
