@@ -45,7 +45,8 @@ def interval(
         raise ValueError(f"A value of {x!r} occurs twice: select the lines of one curve first.")
     ax = ax or subplots()[1]
     table = table.sort_values(x)
-    (line,) = ax.plot(table[x], table[y], **{"marker": "o", "markersize": 4} | style)
+    style = {"marker": "o", "markersize": 4, **style}
+    (line,) = ax.plot(table[x], table[y], **style)
     ends = table[f"{y}_low"], table[f"{y}_high"]
     ax.fill_between(table[x], *ends, color=line.get_color(), alpha=0.16, linewidth=0)
     return ax
@@ -60,9 +61,9 @@ def paper_figure(name: int | str) -> Figure:
 def _sweeps(varied: str, values: Sequence[float], label: str, x: str = "delta") -> Figure:
     """Draw efficiency along the ε sweep by both methods, for a few values of one setting."""
     rows = ibfd.studies.stored_table("sweeps")
-    for name, value in TABLE_1.items():
+    for name, default in TABLE_1.items():
         if name != varied:
-            rows = rows[rows[name].fillna(value) == value]
+            rows = rows[rows[name].fillna(default) == default]
     table = ibfd.studies.summarise(rows, ["scheme", varied, "delta"])
     figure, axes = subplots(1, 2, sharex=True, sharey=True, height_in=4.4)
     for ax, (title, front, half) in zip(axes, PANELS, strict=True):
@@ -113,18 +114,27 @@ def _baselines() -> Figure:
 
 
 def _penalty() -> Figure:
-    table = ibfd.studies.summarise(ibfd.studies.stored_table("penalty"), ["schedule", "penalty"])
-    figure, (top, bottom) = subplots(2, sharex=True, height_in=5.4)
-    fixed = table[table["schedule"] == "fixed"]
-    interval(fixed, "penalty", "relaxed_efficiency", ax=top, color=SERIES[0], label="relaxed")
-    interval(fixed, "penalty", ax=top, color=COLOURS["mm"], marker="s", label="rounded, audited")
-    interval(fixed, "penalty", "binary_distance", ax=bottom, color=SERIES[0])
-    for ax in top, bottom:
+    rows = ibfd.studies.stored_table("penalty")
+    table = ibfd.studies.summarise(rows, "penalty")
+    # The effect of λ is far smaller than the spread between networks, so each draw is also
+    # compared with its own answer at the paper's λ.
+    papers = rows[rows["penalty"] == 1e6].set_index("seed")["energy_efficiency"]
+    for name in "relaxed_efficiency", "energy_efficiency":
+        rows[name] = 100 * (rows[name] / rows["seed"].map(papers) - 1)
+    changes = ibfd.studies.summarise(rows, "penalty")
+    figure, axes = subplots(3, sharex=True, height_in=6.6, height_ratios=[2, 3, 2])
+    relaxed: dict[str, Any] = {"color": SERIES[2], "marker": "s", "label": "before rounding"}
+    interval(table, "penalty", ax=axes[0], color=COLOURS["mm"])
+    interval(changes, "penalty", "relaxed_efficiency", ax=axes[1], **relaxed)
+    interval(changes, "penalty", ax=axes[1], color=COLOURS["mm"], label="final answer")
+    interval(table, "penalty", "binary_distance", ax=axes[2], **relaxed)
+    for ax in axes:
         ax.axvline(1e6, color=COLOURS["true"], linestyle=":", label="the paper's λ")
-    top.set(xscale="log", ylabel=EFFICIENCY)
-    top.set_title(f"Algorithm 1 at δ = 0.9 and a fixed λ, {fixed['draws'].max()} draws")
-    bottom.set(xlabel="penalty weight λ (W)", ylabel="furthest $a$ from 0 or 1")
-    _legend(figure, top, n_columns=3)
+    axes[0].set(xscale="log", ylabel="efficiency\n(bit/s/Hz/W)")
+    axes[0].set_title(f"Algorithm 1 at δ = 0.9 and a fixed λ, {table['draws'].max()} draws")
+    axes[1].set(ylabel="efficiency over that\nat λ = $10^6$ (%)")
+    axes[2].set(xlabel="penalty weight λ (W)", ylabel="distance of $a$\nfrom binary")
+    _legend(figure, axes[1], n_columns=3)
     return figure
 
 

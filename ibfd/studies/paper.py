@@ -20,9 +20,9 @@ READINGS: Mapping[str, Mapping[str, float]] = {
     "sites 100 m apart": {"site_spacing_m": 100},
     "sites 400 m apart": {"site_spacing_m": 400},
     "distance in metres": {"loss_at_1km_db": 128.1 + 90},
-    "no loss constant": {"loss_at_1km_db": 90},
+    "no loss constant": {"loss_at_1km_db": 90},  # 30 log10(d / 1 m) alone
     "noise -90 dBm": {"noise_dbm": -90},
-    "noise per hertz": {"noise_dbm": -120 + 10 * math.log10(180e3)},
+    "noise per hertz": {"noise_dbm": -120 + 10 * math.log10(180e3)},  # on a 180 kHz subchannel
     "circuits / 100": {"circuit_bs_w": 0.01, "circuit_user_w": 0.001},
     "circuits x 10": {"circuit_bs_w": 10, "circuit_user_w": 1},
 }
@@ -44,19 +44,21 @@ def paper_studies(folder: PathLike) -> dict[str, list[Study]]:
     table_1 = {"n_subchannels": 32, "rate_min_dl": 4}
     resources = [table_1, *(table_1 | {"n_subchannels": count} for count in (16, 64))]
     resources += [table_1 | {"rate_min_dl": floor} for floor in (6, 8)]
-    settings = [setting | {"si_db": -70} for setting in resources]
-    settings += [table_1 | {"si_db": si_db} for si_db in (-50, -90, -110)]
-    one_cell = {"n_cells": 1, "si_db": [-130, -120, -110, -100, -90, -70, -50]}
-    levels_db = [-math.inf, -140, -130, -120, -110, -100, -90, -70, -50]
+    cancellations = [table_1 | {"si_db": si_db} for si_db in (-50, -70, -90, -110)]
+    settings = cancellations + [setting | {"si_db": -70} for setting in resources[1:]]
+    one_cell = {"n_cells": 1, "si_db": [-130, -110, -100, -90, -70, -50]}
+    levels_db = [-math.inf, -140, -130, -120, -110, -100, -90, -80, -70, -50]
+    two_levels = {"si_db": [-70, -110]}
 
     one_way = {"half": schemes.half, "flexible": schemes.flexible}
-    full, dinkelbach = {"full": schemes.full}, {"mm dinkelbach": schemes.mm_dinkelbach}
+    full: dict[str, Any] = {"full": schemes.full}
+    dinkelbach: dict[str, Any] = {"mm dinkelbach": schemes.mm_dinkelbach}
     rivals = {
         "augmented lagrangian": baselines.augmented_lagrangian,
         "least power": baselines.least_power,
         "separate allocation": baselines.separate_allocation,
     }
-    peak = full | {"most throughput": schemes.most_throughput}
+    peak = {"full": schemes.full, "most throughput": schemes.most_throughput}
     return {
         "headline": [
             study(one_way, draws=HEADLINE_DRAWS),
@@ -66,7 +68,8 @@ def paper_studies(folder: PathLike) -> dict[str, list[Study]]:
             study({"half": schemes.half}, resources, DRAWS),
             study(full | {"front": pareto_front}, settings, DRAWS),
             study({"mm half": schemes.mm_half}, resources, MM_DRAWS),
-            study(dinkelbach | {"mm front": schemes.mm_front}, settings, MM_DRAWS),
+            study({"mm front": schemes.mm_front}, settings, MM_DRAWS),
+            study(dinkelbach, cancellations, MM_DRAWS),
         ],
         "baselines": [
             study({"upper": schemes.upper}, {"n_cells": 1}, DRAWS),
@@ -74,12 +77,11 @@ def paper_studies(folder: PathLike) -> dict[str, list[Study]]:
             study({"mm upper": schemes.mm_upper}, {"n_cells": 1}, MM_DRAWS),
             study(dinkelbach | {"mm": schemes.mm_sweep}, one_cell, MM_DRAWS),
         ],
-        "penalty": [study({"mm": schemes.by_penalty}, draws=MM_DRAWS, by=["schedule", "penalty"])],
-        "starts": [study({"mm": schemes.by_start}, draws=MM_DRAWS, by=["start", "step"])],
+        "penalty": [study({"mm": schemes.by_penalty}, two_levels, MM_DRAWS, by=["penalty"])],
+        "starts": [study({"mm": schemes.by_start}, two_levels, MM_DRAWS, by=["start", "step"])],
         "readings": [
             reading(one_way, {"reading": list(READINGS)}, DRAWS),
-            reading(peak, {"reading": list(READINGS), "si_db": [-70, -110]}, DRAWS),
-            reading(full, {"reading": list(READINGS), "si_db": -50}, DRAWS),
+            reading(peak, {"reading": list(READINGS)} | two_levels, DRAWS),
         ],
     }
 

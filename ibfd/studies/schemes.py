@@ -2,7 +2,7 @@
 
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from ibfd.model.network import Network
 from ibfd.model.result import Result
@@ -13,7 +13,8 @@ from ibfd.studies.worker import as_row
 
 PENALTIES = 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e2, 1e4, 1e6, 1e8
 STARTS = "equal", "max", "zero"
-DELTA = 0.9  # Figs. 7 and 8 study one ε: the one at which the sweep peaks
+STEP_COLUMNS = "stage", "efficiency", "power", "shortfall"
+DELTA = 0.9  # Figs. 7 and 8 study one ε, near the peak of the sweep
 
 
 def mm_front(network: Network) -> list[Row]:
@@ -71,20 +72,17 @@ def most_throughput(network: Network) -> Result:
 
 
 def by_penalty(network: Network) -> list[Row]:
-    """Fig. 7: (37) at each λ, held fixed as in the paper or reached by our ramp."""
+    """Fig. 7: (37) at each λ, held fixed as in the paper, before and after rounding."""
     epsilon = DELTA * _mm(network, objective="throughput").throughput
     rows = []
-    schedules: dict[str, dict[str, None]] = {"fixed": {"ramp": None}, "ramped": {}}
-    for schedule, options in schedules.items():
-        for penalty in PENALTIES:
-            result = _mm(
-                network, objective="power", min_throughput=epsilon, penalty=penalty, **options
-            )
-            row = {"schedule": schedule, "penalty": penalty} | _with_steps(result)
-            for step in np.flatnonzero(np.equal(result.history.get("stage", []), "relaxed"))[-1:]:
+    for penalty in PENALTIES:
+        result = _mm(network, objective="power", min_throughput=epsilon, penalty=penalty, ramp=None)
+        row = {"penalty": penalty} | _with_steps(result)
+        for step, stage in enumerate(result.history.get("stage", [])):
+            if stage == "relaxed":  # the last one stays
                 row["relaxed_efficiency"] = result.history["efficiency"][step]
                 row["binary_distance"] = result.history["binary_distance"][step]
-            rows.append(row)
+        rows.append(row)
     return rows
 
 
@@ -94,13 +92,10 @@ def by_start(network: Network) -> list[Row]:
     rows = []
     for start in STARTS:
         result = _mm(network, objective="power", min_throughput=epsilon, start=start)
+        columns = {f"step_{name}": result.history.get(name, []) for name in STEP_COLUMNS}
+        steps = pd.DataFrame(columns).to_dict("records") or [{}]  # a run without steps counts too
         answer = _with_steps(result)
-        for step in range(answer["convex_steps"]) or [0]:
-            row = {"start": start, "step": step + 1} | answer
-            for name in "stage", "efficiency", "power", "shortfall":
-                if answer["convex_steps"]:
-                    row[f"step_{name}"] = result.history[name][step]
-            rows.append(row)
+        rows += [{"start": start, "step": n} | answer | step for n, step in enumerate(steps, 1)]
     return rows
 
 
@@ -109,4 +104,7 @@ def _mm(network: Network, **options: Any) -> Result:
 
 
 def _with_steps(result: Result) -> Row:
-    return as_row(result, result.network) | {"convex_steps": len(result.history.get("stage", []))}
+    """Return a result's row with its cost: the convex problems solved, and those for R_max."""
+    problems = list(result.history.get("problem", []))
+    steps = {"convex_steps": len(problems), "r_max_steps": problems.count("throughput")}
+    return as_row(result, result.network) | steps

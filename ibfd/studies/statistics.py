@@ -28,6 +28,8 @@ def summarise(
     by = _names(by)
     if isinstance(rows, pd.DataFrame):
         _check_columns(rows, [*by, "status"])
+        if "seed" in rows and rows.duplicated([*by, "seed"]).any():
+            rows = rows.sort_values("seed")  # brings the repeat to the check below
         rows = rows.to_dict("records")
     groups: dict[tuple, _Group] = defaultdict(_Group)
     for row in rows:

@@ -22,6 +22,13 @@ def test_the_interval_is_students():
     np.testing.assert_allclose(ends, expected, atol=1e-5)
 
 
+def test_a_seed_is_never_counted_twice():
+    stacked = pd.concat([rows("one", np.ones(3), si_db=si_db) for si_db in (-70, -90)])
+    assert summarise(stacked, "si_db")["draws"].tolist() == [3, 3]
+    with pytest.raises(ValueError, match="occurs twice"):
+        summarise(stacked)
+
+
 def test_pairing_cancels_the_luck_of_the_draw_and_counts_failures():
     luck = np.array([100.0, 200, np.nan, 50])
     table = pd.concat([rows("new", 1.1 * np.nan_to_num(luck, nan=999)), rows("old", luck)])
