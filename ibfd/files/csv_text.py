@@ -8,10 +8,17 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from ibfd.model.checks import MAX_GAINS
+
 MAX_BYTES = 2**29
 SAMPLE_BYTES = 2**16  # the encoding and the header are looked for in this much
 MAX_HEADER_ROW = 200
-DELIMITERS = ",;\t| "
+MAX_ROWS = MAX_HEADER_ROW + MAX_GAINS
+DELIMITERS = ",;\t "
+# In none of these can a digit or a delimiter be part of another character, so a wrong guess
+# cannot alter a gain. That is not so in Johab or GB 18030, which the detector also knows.
+CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 850, 866, 874, 932, 949, 950)]
+CODE_PAGES += ["gbk", "mac_roman"]
 WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
 MARKS = {
     codecs.BOM_UTF32_LE: "utf_32",  # before UTF-16, whose mark it begins with
@@ -28,10 +35,7 @@ class Table:
     """The named columns of a CSV file, found under any title and in any order or case."""
 
     def __init__(self, file: Path, names: Sequence[str]) -> None:
-        if (n_bytes := file.stat().st_size) > MAX_BYTES:
-            raise ValueError(
-                f"{n_bytes:,} bytes are past the size limit of {MAX_BYTES:,} for a CSV file."
-            )
+        _check_length(file)
         with file.open("rb") as stream:
             sample = stream.read(SAMPLE_BYTES)
         self._file, self._encoding = file, _encoding(sample)
@@ -51,7 +55,8 @@ class Table:
                 content = "".join(cells).translate(PLAIN).strip()
                 if not content or cells == self._header:
                     continue
-                if _is_comment(cells, needed):
+                gives_units = row == self._header_row + 1 and not re.search(r"\d", content)
+                if gives_units or _is_comment(cells, needed):
                     continue
                 if len(cells) < needed:
                     raise ValueError(
@@ -91,6 +96,20 @@ def parse_number(cell: str) -> complex:
         return float("nan")
 
 
+def _check_length(file: Path) -> None:
+    """Counting the rows takes a second where parsing them would take a minute."""
+    if (n_bytes := file.stat().st_size) > MAX_BYTES:
+        raise ValueError(
+            f"{n_bytes:,} bytes are past the size limit of {MAX_BYTES:,} for a CSV file."
+        )
+    n_rows = 0
+    with file.open("rb") as stream:
+        while block := stream.read(2**20):
+            n_rows += block.count(b"\n") or block.count(b"\r")
+    if n_rows > MAX_ROWS:
+        raise ValueError(f"{n_rows:,} rows are past the size limit of {MAX_GAINS:,} gains.")
+
+
 def _is_comment(cells: list[str], needed: int) -> bool:
     """Tell a remark from a row of data that begins with "#N/A" or with a label such as "#1"."""
     first = cells[0]
@@ -111,12 +130,8 @@ def _encoding(sample: bytes) -> str:
         return "utf_8"
     import charset_normalizer
 
-    # Digits and column names are the same in every code page, so a wrong one cannot alter a gain.
-    guess = charset_normalizer.from_bytes(
-        sample,
-        cp_isolation=WIDE_ENCODINGS if wide else None,
-        cp_exclusion=None if wide else WIDE_ENCODINGS,
-    ).best()
+    candidates = WIDE_ENCODINGS if wide else CODE_PAGES
+    guess = charset_normalizer.from_bytes(sample, cp_isolation=candidates).best()
     if guess is None and wide:
         raise ValueError("This is neither text nor an .npy, .npz or .mat file.")
     return guess.encoding if guess else "cp1252"

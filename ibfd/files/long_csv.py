@@ -9,7 +9,7 @@ import numpy as np
 
 from ibfd.files.csv_text import Table, parse_number
 from ibfd.files.reading import AXES, warn
-from ibfd.model.checks import MAX_GAINS, MAX_NODES, MAX_SUBCHANNELS, IntArray, check_size
+from ibfd.model.checks import MAX_NODES, MAX_SUBCHANNELS, IntArray, check_size
 
 INDEX_LIMITS = MAX_NODES, MAX_NODES, MAX_SUBCHANNELS
 
@@ -32,6 +32,10 @@ def read_long_csv(
     links = links - origin
     n_nodes, n_subchannels = int(links[:, :2].max()) + 1, int(links[:, 2].max()) + 1
     check_size(n_nodes, n_subchannels)
+    if stray := _stray_row(links + origin, rows):
+        if not allow_missing:
+            raise ValueError(f"{stray} If the missing links have no gain, pass missing='zero'.")
+        warn(f"{file.name}: {stray} The missing links were read as having no gain.")
     shape = n_nodes, n_nodes, n_subchannels
     places = np.ravel_multi_index(tuple(links.T), shape)
     _refuse_duplicates(places, rows, links + origin)
@@ -59,8 +63,6 @@ def _read_rows(table: Table, column: str) -> tuple[IntArray, IntArray, np.ndarra
     rows, links, parts = array("q"), array("h"), array("d")
     first_with: dict[str, int] = {}
     for row, (*labels, cell) in table:
-        if len(rows) == MAX_GAINS:
-            raise ValueError(f"Row {row} is past the size limit of {MAX_GAINS:,} gains.")
         try:
             link = list(map(_index, labels, AXES, INDEX_LIMITS))
             value = parse_number(cell) if link[0] != link[1] else 0  # the diagonal is ignored
@@ -109,6 +111,20 @@ def _origin(links: IntArray, rows: IntArray, first: int | None) -> IntArray:
     if (early := (links < first).any(axis=1)).any():
         raise ValueError(f"Row {rows[early.argmax()]} has an index of 0, but first_index is 1.")
     return np.full(3, first)
+
+
+def _stray_row(links: IntArray, rows: IntArray) -> str:
+    """Name a row that lies beyond a gap in the numbering, as a typo or a row of totals does."""
+    for name, indices in ("node", links[:, :2]), ("subchannel", links[:, 2:]):
+        used = np.unique(indices)
+        if (gaps := np.diff(used) > 1).any():
+            absent, beyond = used[gaps.argmax()] + 1, used[gaps.argmax() + 1]
+            row = rows[(indices == beyond).any(axis=1).argmax()]
+            return (
+                f"Row {row} names {name} {beyond}, but no row names {name} {absent}. Is it a typo "
+                f"or a total? {name.capitalize()}s are numbered without gaps."
+            )
+    return ""
 
 
 def _refuse_duplicates(places: np.ndarray, rows: IntArray, links: IntArray) -> None:

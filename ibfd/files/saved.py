@@ -1,7 +1,8 @@
 """Our own files: networks, results and fronts, saved exactly.
 
 A file is an .npz archive. Its member "ibfd" is a JSON header with the format version and every
-value that is not an array.
+value that is not an array. It names no class or module, so the code may move without harm. The
+names in it are fixed: docs/files.md says how to change them.
 """
 
 import contextlib
@@ -35,7 +36,7 @@ PLAIN_FIELDS = (
 ARRAY_FIELDS: dict[str, tuple[type, Sequence[str]]] = {
     "allocation": (Allocation, ("a", "p", "q")),
     "rejected": (Allocation, ("a", "p", "q")),
-    "prices": (Prices, [field.name for field in dataclasses.fields(Prices)]),
+    "prices": (Prices, ("rate_dl", "rate_ul")),
 }
 
 Header = dict[str, Any]

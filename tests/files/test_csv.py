@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ibfd
-from ibfd.files import csv_text, long_csv
+from ibfd.files import csv_text
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -52,11 +52,11 @@ FORMS = {
     "cp1251": ("Измерения\n" + noted("улица")).encode("cp1251"),
     "shift-jis": noted("測定ポイント").encode("shift-jis"),
     "mac-roman": noted("Café").replace("\n", "\r").encode("mac-roman"),
+    "an accent that could swallow its delimiter": noted("à").encode("cp1252"),
     "an accent past the sample": (CLEAN + "\n" * 70_000 + "# café\n").encode("cp1252"),
     "decimal commas": table(delimiter=";").replace(".", ","),
     "quoted decimal commas": table([[*r[:3], f'"{r[3]}"'.replace(".", ",")] for r in ROWS]),
     "tabs": table(delimiter="\t"),
-    "bars": table(delimiter="|"),
     "padded": table(delimiter=" , "),
     "aligned by spaces": table(delimiter="   "),
     "numpy.savetxt": "# sender receiver subchannel gain\n"
@@ -71,6 +71,7 @@ FORMS = {
     "unnamed index": table([[str(i), *row] for i, row in enumerate(ROWS)], ["", *HEADER]),
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "title": 'The gain by sender receiver and subchannel\n"Lab 2, May\n\n' + CLEAN,
+    "a row of units": table([["-", "-", "", "W/W"], *ROWS]),
     "separator hint": "sep=;\n" + table(delimiter=";"),
     "blank rows": "\n" + CLEAN.replace("\n", "\n\n,,,\n \n"),
     "comments": CLEAN + "#end\n# 0,1,0,5\n",
@@ -107,6 +108,8 @@ FAULTS = {
     "no row for sender 0, receiver 2, subchannel 1 .1 missing": table(ROWS[:3] + ROWS[4:]),
     "no row for sender 1, receiver 2, subchannel 1 ": table(shifted(1, 1, 1)[1:]),
     "Row 14 is a duplicate of row 3": table([*ROWS, ROWS[1]]),
+    "Row 14 names node 12, but no row names node 3": CLEAN + "12,12,6,1e-8\n",
+    "Row 4 names subchannel 11, but no row names subchannel 2": with_cell(2, "11"),
     "Row 4: gain is empty": with_cell(3, ""),
     "Row 7: gain is 'n/a'": "Title\n\n\n" + with_cell(3, "n/a"),
     "Row 4: gain is 'NaN'": with_cell(3, "NaN"),
@@ -160,6 +163,16 @@ def test_missing_links_are_zero_on_request(load, unit, cell):
     np.testing.assert_allclose(gain, expected)
 
 
+def test_a_row_of_totals_does_not_pass_for_missing_links(load):
+    with pytest.warns(UserWarning, match="Row 14 names node 12"):
+        load(CLEAN + "12,12,6,1e-8\n", missing="zero")
+
+
+def test_a_heading_in_a_legacy_code_page(load):
+    content = table(header=[*HEADER[:3], "Коэффициент передачи канала"]).encode("cp1251")
+    np.testing.assert_array_equal(load(content, variable="коэффициент передачи канала"), GAIN)
+
+
 def test_a_first_subchannel_with_no_rows_needs_first_index(load):
     content = table([row for row in ROWS if row[2] == "1"])
     with pytest.warns(UserWarning, match="first_index=0"):
@@ -170,9 +183,9 @@ def test_a_first_subchannel_with_no_rows_needs_first_index(load):
 
 
 def test_too_many_bytes_or_rows_are_refused(load, monkeypatch):
-    monkeypatch.setattr(long_csv, "MAX_GAINS", 5)
-    with pytest.raises(ValueError, match="Row 7 is past the size limit"):
-        load(CLEAN)
+    monkeypatch.setattr(csv_text, "MAX_ROWS", 12)
+    with pytest.raises(ValueError, match="13 rows are past the size limit"):
+        load(with_cell(3, "never parsed"))
     monkeypatch.setattr(csv_text, "MAX_BYTES", 100)
     with pytest.raises(ValueError, match="bytes are past the size limit"):
         load(CLEAN)

@@ -95,6 +95,7 @@ def test_a_network_comes_back_exactly(path, network):
 def test_every_field_of_a_result_is_saved():
     handled = {*saved.PLAIN_FIELDS, *saved.ARRAY_FIELDS, "network", "history"}
     assert handled == {field.name for field in dataclasses.fields(ibfd.Result)}
+    assert set(saved.ARRAY_FIELDS["prices"][1]) == set(vars(RESULT.prices))
 
 
 MIXED = ibfd.Front([UNSOLVED, dataclasses.replace(RESULT, network=NETWORK.with_params(si_db=-9))])
@@ -121,6 +122,17 @@ def test_files_of_version_1_still_load():
     assert_same(ibfd.load_network(VERSION_1 / "network.npz"), NETWORK)
     assert_same(ibfd.load_result(VERSION_1 / "result.npz"), RESULT)
     assert_same(ibfd.load_result(VERSION_1 / "front.npz"), FRONT)
+
+
+@pytest.mark.parametrize(
+    "save, subject, name",
+    [(ibfd.save_network, NETWORK, "network.npz"), (ibfd.save_result, FRONT, "front.npz")],
+)
+def test_what_is_written_as_version_1_has_its_layout(path, save, subject, name):
+    """If a new or renamed field fails this, raise the format version as docs/files.md says."""
+    save(subject, path)
+    with np.load(path) as new, np.load(VERSION_1 / name) as old:
+        assert_same(dict(new), dict(old))
 
 
 def test_load_network_takes_the_network_of_a_result_and_checks_its_arguments(path):
