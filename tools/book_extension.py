@@ -110,6 +110,7 @@ def read_executed(app: Sphinx, docname: str, source: list[str]) -> None:
         return
     notebook = nbformat.reads(source[0], as_version=4)
     executed = _read(executed_path(app, docname))
+    notebook.metadata = executed.metadata  # it names the language, even if never run before
     alt_texts = app.env.temp_data["alt_texts"] = {}
     for cell, run in zip(_code_cells(notebook), _code_cells(executed), strict=True):
         cell.outputs = [o for o in run.outputs if "describes_figure" not in o.get("metadata", {})]

@@ -81,7 +81,7 @@ def test_a_still_figure_becomes_a_widget_that_recomputes(chromium, lab_url):
     expect(page.locator(".jp-InputPlaceholder")).to_contain_text(["Solution", "Solution"])
     assert "secret" not in page.locator(".jp-Notebook").inner_text()
 
-    expect(page.locator(".jp-Notebook-ExecutionIndicator")).to_have_attribute("data-status", "idle")
+    expect(page.locator("#jp-main-statusbar")).to_contain_text("| Idle")  # else keys are ignored
     page.locator(".jp-CodeCell .cm-content").first.press("Control+Enter")
     picture = page.get_by_alt_text("A map of two cells.")
     expect(picture).to_be_visible()

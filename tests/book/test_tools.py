@@ -64,7 +64,7 @@ def test_a_build_shows_fresh_outputs_links_the_repository_and_stops_at_a_failing
     tmp_path, monkeypatch
 ):
     monkeypatch.setenv("BOOK_REPOSITORY_URL", "https://github.com/owner/name")
-    shutil.copytree(notebooks.ROOT / "book/_static", tmp_path / "book/_static")
+    shutil.copytree(notebooks.ROOT / "book", tmp_path / "book")
     (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: page")
     solution = new_code_cell("print(6 * 7)", metadata={"tags": ["solution"]})
     path = write(tmp_path / "page.ipynb", new_code_cell(FIGURE), solution)
