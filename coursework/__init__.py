@@ -1,0 +1,1 @@
+"""The instructor's tools: release the assignments, and grade what comes back."""

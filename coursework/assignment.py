@@ -1,0 +1,96 @@
+"""An assignment: its master notebook, and the student copy that nbgrader makes from it."""
+
+import copy
+from dataclasses import dataclass
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode
+from nbgrader import preprocessors, utils
+
+from ibfd.files.atomic import atomic_write
+
+MASTERS = Path(__file__).parent / "masters"
+FORMAT_KEY, FORMAT_VERSION = "ibfd_coursework_format", 1
+RELEASE_STEPS = (
+    preprocessors.LockCells,
+    preprocessors.ClearSolutions,
+    preprocessors.ClearOutput,
+    preprocessors.ClearHiddenTests,
+    preprocessors.ClearMarkScheme,
+    preprocessors.ComputeChecksums,
+    preprocessors.CheckCellMetadata,
+)
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """A master and its student copy, which have the same cells in the same order."""
+
+    name: str
+    master: NotebookNode
+    student_copy: NotebookNode
+
+    @property
+    def tests(self) -> list[NotebookNode]:
+        """The cells that are marked automatically."""
+        return [cell for cell in self.master.cells if is_test(cell)]
+
+    @property
+    def by_hand(self) -> list[NotebookNode]:
+        """The plots and written answers."""
+        return [cell for cell in self.master.cells if utils.is_grade(cell) and not is_test(cell)]
+
+
+def is_test(cell: NotebookNode) -> bool:
+    """Whether running this cell of a master earns marks."""
+    return cell.cell_type == "code" and utils.is_grade(cell) and not utils.is_solution(cell)
+
+
+def is_students(cell: NotebookNode) -> bool:
+    """Whether this cell of a master is the student's to fill in."""
+    return utils.is_solution(cell) or "student-id" in cell.metadata.get("tags", [])
+
+
+def is_setup(cell: NotebookNode) -> bool:
+    """Whether this cell of a master defines things that the tests rely on."""
+    return "setup" in cell.metadata.get("tags", [])
+
+
+def points(cell: NotebookNode) -> float:
+    """Return the most that a graded cell can earn."""
+    return float(cell.metadata.nbgrader.points)
+
+
+def load_assignments(folder: Path = MASTERS) -> list[Assignment]:
+    """Read every master in a folder."""
+    paths = sorted(folder.glob("*.ipynb"))
+    if not paths:
+        raise ValueError(f"There is no master notebook in {folder}.")
+    return [_load(path) for path in paths]
+
+
+def release(assignments: list[Assignment], folder: Path) -> list[Path]:
+    """Write the student copies, and return their paths."""
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = [folder / f"{assignment.name}.ipynb" for assignment in assignments]
+    for path, assignment in zip(paths, assignments, strict=True):
+        with atomic_write(path) as stream:
+            stream.write(nbformat.writes(assignment.student_copy).encode() + b"\n")
+    return paths
+
+
+def _load(path: Path) -> Assignment:
+    try:
+        master = nbformat.read(path, as_version=4)
+        for cell in master.cells:
+            cell.id = cell.metadata.get("nbgrader", {}).get("grade_id") or cell.id
+        student_copy = copy.deepcopy(master)
+        for step in RELEASE_STEPS:
+            student_copy, _ = step().preprocess(student_copy, {})
+    except (ValueError, RuntimeError, nbformat.ValidationError) as error:
+        raise ValueError(f"The master {path} is faulty: {error}") from error
+    for cell in student_copy.cells:
+        cell.source = cell.source.rstrip()
+    student_copy.metadata[FORMAT_KEY] = FORMAT_VERSION
+    return Assignment(path.stem, master, student_copy)
