@@ -143,5 +143,7 @@ def test_the_front_door_leads_to_the_welcome_and_search_finds_a_chapter(chromium
     page = chromium.new_page()
     page.goto(address)
     page.wait_for_url("**/book/welcome.html")
-    page.goto(f"{address}search.html?q=quick+start")
+    page.locator("button.search-button__button:visible").first.click()
+    page.locator("#pst-search-dialog input").fill("quick start")
+    page.keyboard.press("Enter")
     expect(page.locator("#search-results a[href*='00_quick_start']").first).to_be_visible()
