@@ -1,0 +1,104 @@
+"""Dense algebra for matrices so small that a call to LAPACK would cost more than the work."""
+
+import math
+
+from ibfd.model.checks import FloatArray, IntArray
+from ibfd.solvers.decomposition.kernels.compiled import inner
+
+MAX_ROUNDS = 40
+
+
+@inner
+def dot(left: FloatArray, right: FloatArray, size: int) -> float:
+    """Return the inner product of the first `size` entries."""
+    total = 0.0
+    for index in range(size):
+        total += left[index] * right[index]
+    return total
+
+
+@inner
+def factorise(matrix: FloatArray, size: int) -> bool:
+    """Replace the lower triangle by its Cholesky factor L. False if not positive definite."""
+    for i in range(size):
+        diagonal = matrix[i, i]
+        for j in range(i):
+            matrix[i, j] = (matrix[i, j] - dot(matrix[i], matrix[j], j)) / matrix[j, j]
+        pivot = diagonal - dot(matrix[i], matrix[i], i)
+        if not pivot > 1e-14 * abs(diagonal):
+            return False
+        matrix[i, i] = math.sqrt(pivot)
+    return True
+
+
+@inner
+def forward(factor: FloatArray, vector: FloatArray, size: int) -> None:
+    """Replace v by L⁻¹ v."""
+    for i in range(size):
+        vector[i] = (vector[i] - dot(factor[i], vector, i)) / factor[i, i]
+
+
+@inner
+def backward(factor: FloatArray, vector: FloatArray, size: int) -> None:
+    """Replace v by L⁻ᵀ v."""
+    for i in range(size - 1, -1, -1):
+        vector[i] /= factor[i, i]
+        for j in range(i):
+            vector[j] -= factor[i, j] * vector[i]
+
+
+@inner
+def box_minimum(
+    matrix: FloatArray,
+    slope: FloatArray,
+    point: FloatArray,
+    upper: FloatArray,
+    free: IntArray,
+    work: FloatArray,
+) -> None:
+    """Move `point` to the minimum of a convex quadratic over 0 ≤ point ≤ upper.
+
+    `slope` is the gradient at `point`, and is kept so. A sweep over the coordinates finds which
+    are off their bounds, and a Newton step then moves those together.
+    `free` and `work` are working space, the latter with one row more than `matrix`.
+    """
+    size, step = len(point), work[-1]
+    exact = False
+    for _ in range(MAX_ROUNDS):
+        n_free = 0
+        for i in range(size):
+            if matrix[i, i] > 0:
+                old = point[i]
+                new = min(max(old - slope[i] / matrix[i, i], 0.0), upper[i])
+                exact &= new == old or (0 < old < upper[i] and 0 < new < upper[i])
+                _move(matrix, slope, point, i, new)
+                if 0 < new < upper[i]:
+                    free[n_free] = i
+                    n_free += 1
+        if exact:
+            return
+        for i in range(n_free):
+            step[i] = -slope[free[i]]
+            for j in range(i + 1):
+                work[i, j] = matrix[free[i], free[j]]
+        if not factorise(work, n_free):
+            continue
+        forward(work, step, n_free)
+        backward(work, step, n_free)
+        length = 1.0
+        for i in range(n_free):
+            if step[i] != 0:
+                bound = upper[free[i]] if step[i] > 0 else 0.0
+                length = min(length, (bound - point[free[i]]) / step[i])
+        for i in range(n_free):
+            new = min(max(point[free[i]] + length * step[i], 0.0), upper[free[i]])
+            _move(matrix, slope, point, free[i], new)
+        exact = length == 1
+
+
+@inner
+def _move(matrix: FloatArray, slope: FloatArray, point: FloatArray, i: int, new: float) -> None:
+    if new != point[i]:
+        for j in range(len(point)):
+            slope[j] += (new - point[i]) * matrix[i, j]
+        point[i] = new
