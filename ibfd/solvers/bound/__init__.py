@@ -6,6 +6,7 @@ earnings are bounded globally (`patterns`, `boxes`), and a linear program improv
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from ibfd.solvers.problem import Problem
 __all__ = ["upper_bound"]
 
 DEFAULT_ROUNDS = 40
-DEFAULT_WORK = 20_000_000  # boxes; about ten seconds
+DEFAULT_WORK = 20_000_000  # counted in boxes searched; 10 to 20 seconds
 SETTLED = 1e-3  # no prices can lower the bound by more than this share
 SMOOTHING = 0.3  # the share of the best prices so far in the next ones
 SAFE_SCALE = 1e30  # the search multiplies several such numbers
@@ -40,10 +41,10 @@ def upper_bound(network: Network, duplex: Duplex = "full", *, rounds: int | None
         duplex: "full", "flexible" or "half", as in `ibfd.solve`.
         rounds: The most rounds of improving the prices; more are never looser. With 0 the bound
             is instant, and ignores interference and floors. By default the rounds go on until
-            the bound settles or a fixed amount of work is done, roughly ten seconds' worth.
+            the bound settles or a fixed amount of work, some 15 seconds' worth, is done.
 
     Returns:
-        A finite bound on (12) in bit/s/Hz per watt. It is 0.0 where nothing can be sent or the
+        A bound on (12) in bit/s/Hz per watt. It is 0.0 where nothing can be sent or the
         floors are proved out of reach. A positive bound does not show that they can be met.
     """
     problem = Problem(network, duplex)
@@ -80,11 +81,14 @@ def _tighten(scaled: Scaled, bound: float) -> Iterator[tuple[float, int]]:
         work += answer.work
         if (ceiling := scaled.efficiency_ceiling(prices, answer.ceiling)) < bound:
             bound, best = ceiling, prices
-        yield bound, work
+        yield bound, work + master.work
         if (suggested := master.suggest(answer.columns)) is None:
             return
         gap = bound - suggested.power
         if master.misses_floors:  # then its value says little about how low the bound can go
             gap = max(gap, bound / 100)
-        blend = zip(best, suggested, strict=True)
-        prices = Multipliers._make(SMOOTHING * old + (1 - SMOOTHING) * new for old, new in blend)
+        prices = Multipliers._make(map(_blend, best, suggested))
+
+
+def _blend(best: Any, suggested: Any) -> Any:
+    return SMOOTHING * best + (1 - SMOOTHING) * suggested

@@ -17,7 +17,7 @@ from ibfd.model.checks import FloatArray, IntArray
 
 MAX_DEPTH = 200
 LEAST_SNR = 1e-100  # raising a wanted gain keeps the ceiling valid, and avoids 0 / 0
-UP, DOWN = 1 + 1e-12, 1 - 1e-12  # outward rounding, wherever a box could lose a maximum
+UP, DOWN = 1 + 1e-12, 1 - 1e-12  # outward rounding, so that no box loses a maximum
 
 _FIELDS = (
     *("snr", "cost", "bonus", "floor", "floor_sinr"),  # the link itself
@@ -206,8 +206,8 @@ def _box_ceiling(links: np.ndarray, cross: FloatArray) -> float:
         snr = link.snr / link.quiet
         link.share = min(max(link.weight / (link.cost + harm) - 1 / snr, link.low), link.high)
         if link.share > 0:
-            bound += link.weight * log1p(snr * link.share)
-            bound -= link.cost * link.share + harm * (link.share - link.low)
+            bound += link.weight * log1p(snr * link.share) * UP
+            bound -= (link.cost * link.share + harm * (link.share - link.low)) * DOWN
         bound += (1 + link.bonus - link.weight) * link.floor
     return bound
 

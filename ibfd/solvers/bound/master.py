@@ -23,6 +23,7 @@ class Master:
         self.columns = np.zeros(0, COLUMN)
         self.bonus_cap = 1.0  # raised only while it binds, which keeps early prices sane
         self.misses_floors = False
+        self.work = 0  # so far, counted in boxes of the search that take as long
 
     def suggest(self, columns: np.ndarray) -> Multipliers | None:
         """Add patterns and return the dual prices, or None if HiGHS finds none.
@@ -33,7 +34,7 @@ class Master:
         scaled, n_columns, n_flows = self.scaled, len(self.columns), len(self.scaled.floors)
         circuit_w = scaled.network.circuit_power_w
         column, place = np.nonzero(self.columns["shares"])
-        link, share, rate = (self.columns[name][column, place] for name in COLUMN.names[1:])
+        link, share, rate = (self.columns[x][column, place] for x in ("links", "shares", "rates"))
         sender, flow = scaled.ends[0, link], scaled.flows[link]
 
         # The variables: each pattern's share of time, each flow's shortfall, and t. All are
@@ -64,6 +65,7 @@ class Master:
             method="highs-ds",
             options={"maxiter": MAX_PIVOTS},
         )
+        self.work += solution.nit * rows.shape[0] // 2
         if not solution.success:
             return None
 

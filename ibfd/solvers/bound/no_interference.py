@@ -38,4 +38,4 @@ def efficiency_without_interference(scaled: Scaled) -> float:
                 low = middle
             else:
                 high = middle
-    return float(np.exp(high)) * (1 + ROUNDING)
+    return float(np.exp(high)) * (1 + ROUNDING) if high < LOG_RANGE[1] else np.inf

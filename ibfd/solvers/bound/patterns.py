@@ -16,6 +16,7 @@ from ibfd.solvers.bound.scaled import Multipliers, Scaled
 MAX_GROUP = 3
 MAX_PATTERNS = 20_000_000  # over all blocks; past it the groups shrink
 PATIENCE = 4_000_000  # boxes, shared among the blocks, after which a search doubles its tolerance
+FINEST_TOLERANCE = 1e-9  # nats; any finer, and the search would chase its own rounding margins
 OFFERS = 6  # patterns that a block hands to the master in a round
 BLOCK_WORK, PATTERNS_PER_BOX = 1000, 10  # the cost of the bookkeeping, counted in boxes
 
@@ -44,7 +45,7 @@ class Blocks:
         self.scaled, self.flexible = scaled, scaled.problem.duplex == "flexible"
         n_users, n_cells, n_subchannels = scaled.network.shape
         n_options = n_users * (2 if self.flexible else 1)
-        size = MAX_GROUP
+        size = min(MAX_GROUP, n_cells)
         while size > 1 and n_options**size * n_subchannels * (n_cells // size) > MAX_PATTERNS:
             size -= 1
         self.groups = _neighbours(scaled.network.gain[:n_cells, :n_cells].mean(axis=2), size)
@@ -54,11 +55,12 @@ class Blocks:
     def solve(self, prices: Multipliers, tolerance: float) -> Answer:
         """Bound the sum of the blocks' best earnings, aiming for `tolerance` nats in all."""
         terms, answers = self.scaled.terms(prices), list[Answer]()
+        tolerance = max(tolerance / self.count, FINEST_TOLERANCE)
         for k, is_open in enumerate(self.scaled.problem.open_directions.T):
             heard = self.scaled.heard(k)
             for cells in self.groups:
                 options = self._options(cells, is_open)
-                answers.append(self._solve_block(heard, terms, options, tolerance / self.count))
+                answers.append(self._solve_block(heard, terms, options, tolerance))
                 answers[-1].columns["block"] = len(answers) - 1
         ceilings, columns, work = zip(*answers, strict=True)
         return Answer(sum(ceilings), np.concatenate(columns), sum(work))
