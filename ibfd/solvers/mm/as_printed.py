@@ -40,7 +40,7 @@ class PrintedAlgorithm:
             power_w = a * start_power_w(problem.network, options.start)
         self.start = Point(live, live * power_w, self.links.candidates * a, np.zeros(a.shape[:2]))
 
-    def run(self, goal: Goal, point: Point) -> Point:
+    def run(self, goal: Goal, point: Point, rounds: int = 0) -> Point:
         """Iterate from `start`, as line 6 does whatever came before, then round a at 1/2."""
         point, weight, last = self.start, self.options.penalty, np.inf
         for _ in range(self.options.max_iterations):

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import block_array, csr_array, diags_array, eye_array
+from scipy.sparse import csr_array
 
 from ibfd.model.checks import BoolArray, FloatArray, IntArray
-from ibfd.solvers.mm.links import budgets_w, rate_floors, summing
+from ibfd.solvers.mm.links import budgets_w, rate_floors
 from ibfd.solvers.mm.point import BOTH, SENDS
 from ibfd.solvers.problem import Problem
 
@@ -82,27 +82,26 @@ def assignment_rows(candidates: BoolArray, needs: Needs) -> tuple[csr_array, Flo
     """
     _, n_users, n_cells, n_subchannels = candidates.shape
     mode, user, cell, subchannel = np.nonzero(candidates)
-    n_pairs, n_flows = n_users * n_cells, 2 * n_users
-    by_slot = summing(cell * n_subchannels + subchannel, n_cells * n_subchannels)
-    by_pair = summing(user * n_cells + cell, n_pairs)
-    by_user = summing(np.arange(n_pairs) // n_cells, n_users)
-    held = block_array(
-        [[by_user @ by_pair @ diags_array(1.0 * able[mode, user, cell, subchannel])]
-         for able in needs.able.swapaxes(0, 1)]
-    )  # fmt: skip
-    rows = [
-        [by_slot, None, None],  # C5
-        [eye_array(len(user)), -by_pair.T, None],  # C7: a <= y ...
-        [None, by_user, None],  # ... and one cell in all
-        [-held, None, -eye_array(n_flows)],
+    a = np.arange(len(user))
+    y = a.size + np.arange(n_users * n_cells).reshape(n_users, n_cells)
+    unmet = a.size + y.size + np.arange(2 * n_users)
+    direction, counted = np.nonzero(needs.able[mode, :, user, cell, subchannel].T)
+    # Each block is its limits, and then its terms as (row, column, coefficient).
+    blocks = [
+        (np.ones(n_cells * n_subchannels), [(cell * n_subchannels + subchannel, a, 1)]),  # C5
+        (np.zeros(a.size), [(a, a, 1), (a, y[user, cell], -1)]),  # C7: a <= y ...
+        (np.ones(n_users), [(np.arange(y.size) // n_cells, y.ravel(), 1)]),  # ... in one cell
+        (
+            -needs.slots.ravel(),
+            [(direction * n_users + user[counted], counted, -1), (unmet - unmet[0], unmet, -1)],
+        ),
     ]
-    limits = [
-        np.ones(by_slot.shape[0]),
-        np.zeros(len(user)),
-        np.ones(n_users),
-        -needs.slots.ravel(),
-    ]
-    return block_array(rows, format="csr"), np.concatenate(limits)
+    limits, entries = np.zeros(0), []
+    for block_limits, terms in blocks:
+        entries += [np.broadcast_arrays(limits.size + row, *rest) for row, *rest in terms]
+        limits = np.append(limits, block_limits)
+    rows, columns, values = np.hstack(entries)
+    return csr_array((1.0 * values, (rows, columns)), (limits.size, unmet[-1] + 1)), limits
 
 
 def unmet_cost(needs: Needs) -> FloatArray:

@@ -14,7 +14,7 @@ from ibfd.solvers.mm.history import Row, columns
 from ibfd.solvers.mm.options import Options
 from ibfd.solvers.mm.point import Goal, Point
 from ibfd.solvers.mm.solvers import INSTALLED
-from ibfd.solvers.mm.whole_algorithm import Algorithm
+from ibfd.solvers.mm.whole_algorithm import ROUNDS, Algorithm
 from ibfd.solvers.problem import Problem, sweep_deltas
 
 MAX_ASSIGNMENTS = 20_000  # N B K, the entries of a
@@ -34,9 +34,9 @@ def solve(problem: Problem, options: Options) -> Result:
         elif options.outer == "dinkelbach":
             result = _dinkelbach(problem, inner)
         else:
-            best = Front(_sweep(problem, inner)).best
-            result = replace(best, min_throughput=float(problem.min_throughput))
-    return replace(result, history=columns(inner.rows))
+            result = _refine(problem, inner, *_sweep(problem, inner))
+    epsilon = float(problem.min_throughput)
+    return replace(result, history=columns(inner.rows), min_throughput=epsilon, dominated=False)
 
 
 def sweep(problem: Problem, options: Options) -> list[Result]:
@@ -44,7 +44,7 @@ def sweep(problem: Problem, options: Options) -> list[Result]:
     if options.outer != "epsilon":
         raise ValueError("outer='dinkelbach' finds one point, not a front: use it with ibfd.solve.")
     with _inner_loop(problem, options) as inner:
-        return _sweep(problem, inner)
+        return _sweep(problem, inner)[0]
 
 
 def _most_throughput(problem: Problem, inner: InnerLoop) -> Point:
@@ -52,25 +52,57 @@ def _most_throughput(problem: Problem, inner: InnerLoop) -> Point:
     return inner.run(Goal(0, 1), inner.start)
 
 
-def _sweep(problem: Problem, inner: InnerLoop) -> list[Result]:
-    """Solve (37) for δ from 1 downwards, so that each answer is a feasible start for the next."""
+def _sweep(problem: Problem, inner: InnerLoop) -> tuple[list[Result], float]:
+    """Return the front and R_max. δ falls from 1, so each answer is a feasible next start."""
     deltas = sweep_deltas(inner.options.step)
     point = _most_throughput(problem, inner)
     top = _conclude(problem, point, inner.rows)
     if not top.solved:
         rest = [replace(top, delta=delta, history=columns([])) for delta in deltas[:-1]]
-        return [*rest, replace(top, delta=1.0)]
-    results, seen = [], 0
+        return [*rest, replace(top, delta=1.0)], 0.0
+    results: list[Result] = []
     for delta in reversed(deltas):
-        epsilon = max(delta * top.throughput, problem.min_throughput)
-        start = point if inner.options.warm_start or delta == 1 else inner.start
-        point = inner.run(Goal(1, 0, epsilon, delta), start)
-        result = _conclude(replace(problem, min_throughput=epsilon), point, inner.rows[seen:])
-        results.append(replace(result, delta=delta))
-        seen = len(inner.rows)
-        if problem.min_throughput and epsilon == problem.min_throughput:
+        if delta == 1:  # the far end of the front, where MM is slowest
+            start, rounds = point, 1
+        elif not inner.options.warm_start:
+            start, rounds = inner.start, ROUNDS
+        else:  # once the circuits draw all but the tolerance, no assignment can save enough
+            sending = 1 - problem.network.circuit_power_w / results[-1].power
+            start, rounds = point, ROUNDS * (sending > inner.options.tolerance)
+        point, result = _at_delta(problem, inner, delta, top.throughput, start, rounds)
+        results.append(result if results else replace(result, history=columns(inner.rows)))
+        if result.min_throughput == problem.min_throughput > 0:
             break
-    return results[::-1]
+    return results[::-1], top.throughput
+
+
+def _refine(problem: Problem, inner: InnerLoop, front: list[Result], r_max: float) -> Result:
+    """Return the most efficient point, after trying ever nearer δ with its assignment held."""
+    best, options = Front(front).best, inner.options
+    if options.as_printed or not best.solved:
+        return best
+    for halving in range(1, options.refine + 1):
+        for side in 1, -1:
+            delta = round((best.delta or 1) + side * options.step / 2**halving, 12)
+            ceiling = delta * r_max / problem.network.circuit_power_w  # if sending were free
+            if delta >= 1 or ceiling <= best.energy_efficiency:
+                continue
+            start = Point.from_allocation(best.allocation)
+            result = _at_delta(problem, inner, delta, r_max, start, rounds=0)[1]
+            if result.energy_efficiency > best.energy_efficiency:
+                best = result
+                break
+    return best
+
+
+def _at_delta(
+    problem: Problem, inner: InnerLoop, delta: float, r_max: float, start: Point, rounds: int
+) -> tuple[Point, Result]:
+    """Solve (37) for the ε of (39)."""
+    epsilon, seen = max(delta * r_max, problem.min_throughput), len(inner.rows)
+    point = inner.run(Goal(1, 0, epsilon, delta), start, rounds)
+    result = _conclude(replace(problem, min_throughput=epsilon), point, inner.rows[seen:])
+    return point, replace(result, delta=delta)
 
 
 def _least_power(problem: Problem, inner: InnerLoop) -> Result:
@@ -95,7 +127,7 @@ def _dinkelbach(problem: Problem, inner: InnerLoop) -> Result:
         efficiency = best.energy_efficiency
         point = inner.run(Goal(efficiency, 1, problem.min_throughput), point)
         best = Front([best, _conclude(problem, point, inner.rows)]).best
-    return replace(best, dominated=False)
+    return best
 
 
 def _conclude(problem: Problem, point: Point, rows: Sequence[Row]) -> Result:

@@ -10,6 +10,7 @@ from ibfd.solvers.problem import sweep_deltas
 Start = Literal["equal", "max", "zero"]
 Outer = Literal["epsilon", "dinkelbach"]
 SOLVERS = ("CLARABEL", "ECOS")
+MOST_HALVINGS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +19,8 @@ class Options:
 
     Attributes:
         step: ν, the spacing of δ in (39).
+        refine: How often `ibfd.solve` halves ν around the best δ after the sweep. With 0 its
+            answer is the best point of `ibfd.pareto_front`.
         start: The first powers, as in Fig. 8: "equal" (the budget over K on every link), "max"
             (the whole budget on every link) or "zero". Or an `Allocation`, feasible or not.
         warm_start: Begin each δ at the answer for the δ above it, not at `start`.
@@ -34,6 +37,7 @@ class Options:
     """
 
     step: float = 0.1
+    refine: int = 3
     start: Start | Allocation = "equal"
     warm_start: bool = True
     penalty: float = 1e6
@@ -47,6 +51,8 @@ class Options:
 
     def __post_init__(self) -> None:
         sweep_deltas(self.step)
+        if check_count("refine", self.refine, least=0) > MOST_HALVINGS:
+            raise ValueError(f"refine must be at most {MOST_HALVINGS}, not {self.refine}.")
         if not isinstance(self.start, Allocation | str):
             raise TypeError(
                 "start must be 'equal', 'max', 'zero' or an Allocation, such as "

@@ -11,7 +11,7 @@ import numpy as np
 
 from ibfd.model.checks import BoolArray
 from ibfd.model.constraints import TOLERANCE
-from ibfd.model.equations import consumed_power, user_rates
+from ibfd.model.equations import consumed_power, throughput, user_rates
 from ibfd.solvers.mm.assignment import Needs, Relaxation, best_assignment, find_needs
 from ibfd.solvers.mm.binary_penalty import next_weight
 from ibfd.solvers.mm.candidates import drop_dead, reopen, typical_power_w
@@ -26,36 +26,43 @@ from ibfd.solvers.problem import Problem
 
 BINARY = 0.02  # an a this near to 0 or 1 is decided
 STUCK = 30  # past this many times the worth of a link, a higher λ moves nothing new
-REPAIRS = 4  # further tries, each giving a slot more to the users that miss a floor
+ROUNDS = 3  # of relaxing and rounding, while each pays
+MOST_ROUNDS = 5  # while a floor is missed
+PAYS = 5  # a round pays if it gains this many times the tolerance
 
 
 class Algorithm:
     """Runs the inner loop on one problem, and keeps a row for every convex step."""
 
     def __init__(self, problem: Problem, options: Options, tick: Callable[[], object]) -> None:
-        self.problem, self.network, self.options, self.tick = (
-            problem,
-            problem.network,
-            options,
-            tick,
-        )
+        self.problem, self.network = problem, problem.network
+        self.options, self.tick = options, tick
         self.needs = find_needs(problem)
         self.start = first_point(problem, options.start, self.needs)
         self.rows: list[Row] = []
 
-    def run(self, goal: Goal, point: Point) -> Point:
-        """Return the best binary point found from `point`: feasible, or else the nearest to it."""
+    def run(self, goal: Goal, point: Point, rounds: int = ROUNDS) -> Point:
+        """Return the best binary point found from `point`: feasible, or else the nearest to it.
+
+        It relaxes and rounds at most `rounds` times, unless a floor is still missed.
+        """
         best = latest = self._move_powers(goal, point, "held")
         extra = np.zeros_like(self.needs.slots)
-        for _ in range(1 + REPAIRS):
+        for done in range(MOST_ROUNDS):
+            if done >= rounds and not self._short(best).any():
+                break
             needs = find_needs(self.problem, extra)
             opened = reopen(self.problem, latest, needs, np.logical_or(*self._short(latest)))
-            relaxed = self._move_everything(goal, opened, needs)
-            latest = self._move_powers(goal, self._round(opened, relaxed, needs), "rounded")
-            best = min(best, latest, key=lambda x: self._rank(goal, x))
-            if not self._short(best).any():
+            rounded = self._round(opened, self._move_everything(goal, opened, needs), needs)
+            if (rounded.a != opened.a).any():
+                latest = self._move_powers(goal, rounded, "rounded")
+            else:
+                latest = min(latest, rounded, key=lambda x: self._rank(goal, x))
+            before, best = best, min(best, latest, key=lambda x: self._rank(goal, x))
+            if self._short(best).any():
+                extra += self._short(latest)  # a slot more for each floor that was missed
+            elif not self._paid(goal, before, best):
                 break
-            extra += self._short(latest)
         return best
 
     def _move_powers(self, goal: Goal, point: Point, stage: str) -> Point:
@@ -120,6 +127,13 @@ class Algorithm:
             return row.shortfall > 0.9 * last.shortfall
         scale = row.power if not goal.rate_weight else row.throughput
         return abs(row.objective - last.objective) <= tolerance * scale
+
+    def _paid(self, goal: Goal, before: Point, after: Point) -> bool:
+        """Return whether a round gained enough to be worth another."""
+        was, now = self._rank(goal, before), self._rank(goal, after)
+        scale = throughput if goal.rate_weight else consumed_power
+        least = PAYS * self.options.tolerance * scale(self.network, after.allocation())
+        return now[:2] < was[:2] or was[2] - now[2] > least
 
     def _short(self, point: Point) -> BoolArray:
         """Return which floors a binary point misses, shape [direction, user]."""
