@@ -75,8 +75,13 @@ def trace(scene: rt.Scene, nodes_m: np.ndarray) -> np.ndarray:
             refraction=False,  # the buildings are hollow shells, which would leak far too much
             seed=SEED,
         )
-        response = paths.cfr(offsets_hz, normalize_delays=False, out_type="numpy")
-        rows.append(abs(response.reshape(len(nodes_m), N_SUBCHANNELS).astype(complex)) ** 2)
+        amplitude, delay_s = (
+            part.reshape(len(nodes_m), 1, -1)
+            for part in paths.cir(normalize_delays=False, out_type="numpy")
+        )
+        echoes = amplitude * np.exp(-2j * np.pi * offsets_hz[:, None] * delay_s)
+        # Paths come in an order that depends on the threads. Sorted, they always sum alike.
+        rows.append(abs(np.sort(echoes).sum(axis=2)) ** 2)
         scene.remove("sender")
     return np.array(rows)
 
