@@ -32,7 +32,7 @@ sphinx:
     html_js_files: [explorer.js]
     html_show_copyright: false
     html_context: {default_mode: auto}
-    # tools/book_extension.py adds the repository's buttons where its address is known.
+    # tools/page_extension.py adds the repository's buttons where its address is known.
     html_theme_options:
       home_page_in_toc: true
       logo: {text: "Full Duplex, Step by Step", alt_text: ""}

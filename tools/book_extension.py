@@ -1,4 +1,4 @@
-"""The Sphinx extension that executes the chapters and fits them to the page."""
+"""The Sphinx extension that executes the chapters and hands their outputs to the page."""
 
 import hashlib
 import importlib.metadata
@@ -15,7 +15,6 @@ from docutils import nodes
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 from sphinx.application import Sphinx
-from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 from sphinx.errors import SphinxError
 from sphinx.util import logging
@@ -28,36 +27,12 @@ logger = logging.getLogger(__name__)
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
-    app.connect("config-inited", add_repository_buttons)
-    app.connect("config-inited", load_mathjax_in_parts)
     app.connect("env-get-outdated", lambda app, env, *_: env.found_docs)  # any may import ibfd
     app.connect("env-before-read-docs", execute_chapters)
     app.connect("source-read", read_executed)
     app.connect("doctree-read", add_alt_text, priority=100)
-    app.connect("doctree-read", keep_equation_tags)
-    app.connect("doctree-read", keep_punctuation_with_maths)
-    app.connect("html-page-context", drop_unused_assets, priority=900)
+    app.setup_extension("tools.page_extension")
     return {"parallel_read_safe": False}
-
-
-def add_repository_buttons(app: Sphinx, config: Config) -> None:
-    """Link to Binder and the repository, where BOOK_REPOSITORY_URL says where that is."""
-    if url := os.environ.get("BOOK_REPOSITORY_URL"):
-        config.html_theme_options.update(
-            repository_url=url,
-            repository_branch=os.environ.get("BOOK_REPOSITORY_BRANCH", "main"),
-            use_repository_button=True,
-            use_issues_button=True,
-            launch_buttons={
-                "binderhub_url": "https://mybinder.org",
-                "notebook_interface": "jupyterlab",
-            },
-        )
-
-
-def load_mathjax_in_parts(app: Sphinx, config: Config) -> None:
-    """Swap the offline extension's bundle for MathJax's loader. _config.yml lists the parts."""
-    config.mathjax_path = "mathjax/startup.js"
 
 
 def fingerprint(package: Path) -> str:
@@ -114,6 +89,8 @@ def read_executed(app: Sphinx, docname: str, source: list[str]) -> None:
     alt_texts = app.env.temp_data["alt_texts"] = {}
     for cell, run in zip(_code_cells(notebook), _code_cells(executed), strict=True):
         cell.outputs = [o for o in run.outputs if "describes_figure" not in o.get("metadata", {})]
+        if not cell.outputs and re.search("^assert ", cell.source, re.MULTILINE):
+            cell.metadata.mystnb = {"code_prompt_show": "Show the check of these numbers"}
         for output in cell.outputs:
             if "image/png" in output.get("data", {}):
                 # MyST-NB names an image by its digest, and reads no alt text from an output.
@@ -147,37 +124,6 @@ def add_alt_text(app: Sphinx, doctree: nodes.document) -> None:
         image["alt"] = alt_texts.get(Path(image["uri"]).stem) or image.get("alt", "")
         if not image["alt"]:
             logger.warning("a figure has no alt text: use ibfd.plot.show", location=image)
-
-
-def keep_equation_tags(app: Sphinx, doctree: nodes.document) -> None:
-    """Stop Sphinx from wrapping a formula of several lines in "split", which forbids a tag."""
-    for formula in doctree.findall(nodes.math_block):
-        if r"\begin" in formula.astext() and not formula.get("nowrap"):
-            formula["nowrap"] = True
-            formula[:] = [nodes.Text(rf"\[{formula.astext()}\]")]
-
-
-def keep_punctuation_with_maths(app: Sphinx, doctree: nodes.document) -> None:
-    """Stop browsers from starting a line with the full stop that follows a formula."""
-    for formula in list(doctree.findall(nodes.math)):
-        siblings = formula.parent
-        index = siblings.index(formula)
-        after = siblings[index + 1] if index + 1 < len(siblings) else None
-        if isinstance(after, nodes.Text) and (marks := re.match(r"[.,;:?!)]+", after)):
-            joined = nodes.inline("", "", formula, nodes.Text(marks[0]), classes=["text-nowrap"])
-            siblings[index : index + 2] = [joined, nodes.Text(after[marks.end() :])]
-
-
-def drop_unused_assets(
-    app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: object
-) -> None:
-    """Leave out Thebe, which Jupyter Book always loads and which throws an error on each page."""
-    for kind in "script_files", "css_files":
-        context[kind][:] = [
-            asset
-            for asset in context[kind]
-            if not re.search("thebe", f"{asset.filename} {asset.attributes.get('body')}")
-        ]
 
 
 def _read(path: Path) -> NotebookNode:

@@ -14,6 +14,12 @@ from tools import browser
 from tools.notebooks import ROOT, listed_pages
 
 SLICE_PX = 1500
+# Nothing floats over the text, and the last slice can scroll to the top.
+UNOBSTRUCTED = f"""
+    .bd-header-article {{ position: static !important }}
+    #pst-back-to-top {{ display: none !important }}
+    body {{ padding-bottom: {SLICE_PX}px }}
+"""
 JUPYTER_BOOK = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
 
 
@@ -54,12 +60,14 @@ def photograph(html: Path, folder: Path, phone: bool, dark: bool) -> bool:
     prefix = ("phone" if phone else "desktop") + "-dark" * dark
     for old in folder.glob(f"{prefix}-[0-9]*.png"):
         old.unlink()
+    width_px = (browser.PHONE if phone else browser.DESKTOP)["width"]
     with browser.chromium() as chromium:
         page = chromium.new_page(
-            viewport=browser.PHONE if phone else browser.DESKTOP,
+            viewport={"width": width_px, "height": SLICE_PX},
             color_scheme="dark" if dark else "light",
         )
         browser.open_page(page, html.as_uri())
+        page.add_style_tag(content=UNOBSTRUCTED)
         page.evaluate(
             "document.querySelectorAll('article details:not(.hide)').forEach(d => d.open = true)"
         )
@@ -69,11 +77,8 @@ def photograph(html: Path, folder: Path, phone: bool, dark: bool) -> bool:
         for number, top in enumerate(range(0, int(box["y"] + box["height"]), SLICE_PX), 1):
             path = folder / f"{prefix}-{number:02}.png"
             left, width = max(box["x"] - 16, 0), box["width"] + 32
-            page.screenshot(
-                path=path,
-                full_page=True,
-                clip={"x": left, "y": top, "width": width, "height": SLICE_PX},
-            )
+            page.evaluate("top => scrollTo({top, behavior: 'instant'})", top)
+            page.screenshot(path=path, clip={"x": left, "y": 0, "width": width, "height": SLICE_PX})
             print(path)
     if faults:
         print(f"{len(faults)} formulas did not render: look for red text.")

@@ -62,14 +62,14 @@ def network(
     sites_m, users_m = np.split(net.positions_m, [net.n_cells])
     ax.plot(*sites_m.T, "^", color=COLOURS["true"], markersize=11, label="base station", zorder=3)
     ax.plot(*users_m.T, "o", color=COLOURS["true"], markerfacecolor="w", label="user", zorder=4)
-    if chosen is not None:
-        for count, (user, cell) in enumerate(np.argwhere(chosen.a.any(axis=2))):
-            link_m = np.column_stack([users_m[user], sites_m[cell]])
-            ax.plot(*link_m, color=COLOURS["neutral"], lw=1.2, label=None if count else "served by")
+    served = [] if chosen is None else np.argwhere(chosen.a.any(axis=2))
+    links_m = np.reshape([(users_m[user], sites_m[cell]) for user, cell in served], (-1, 2, 2))
+    for count, link_m in enumerate(links_m):
+        ax.plot(*link_m.T, color=COLOURS["neutral"], lw=1.2, label=None if count else "served by")
     if net.n_users <= MOST_LABELLED_USERS:
-        _label_nodes(ax, sites_m @ [1, 1j], users_m @ [1, 1j])
+        _label_nodes(ax, net.positions_m @ [1, 1j], net.n_cells, links_m @ [1, 1j])
     ax.set(xlabel="east (m)", ylabel="north (m)")
-    ax.margins(0.12)
+    ax.margins(0.15)
     ax.set_aspect("equal", adjustable="datalim")
     legend_above(ax)
     return ax
@@ -228,21 +228,19 @@ def _unpack(
     return subject, chosen
 
 
-def _label_nodes(ax: Axes, sites_m: np.ndarray, users_m: np.ndarray) -> None:
-    """Number each node on its emptier side. Positions are complex numbers."""
-    nodes_m = np.concatenate([sites_m, users_m])
+def _label_nodes(ax: Axes, nodes_m: np.ndarray, n_cells: int, links_m: np.ndarray) -> None:
+    """Number each node on its emptier side. Nodes and the ends of links are complex numbers."""
     sides = np.exp(2j * np.pi * np.arange(12) / 12)
     reach_m = 0.06 * max(np.ptp(nodes_m.real) / 1.5, np.ptp(nodes_m.imag), 1)
-    nearest_site_m = sites_m[abs(users_m[:, None] - sites_m).argmin(axis=1)]
-    taken_m = [*nodes_m, *np.linspace(users_m, nearest_site_m, 8).ravel()]
+    taken_m = [*nodes_m, *np.linspace(links_m[:, 0], links_m[:, 1], 8).ravel()]
     for node, at_m in enumerate(nodes_m):
-        is_site = node < len(sites_m)
+        is_site = node < n_cells
         spots_m = at_m + reach_m * sides
         crowding = (1 / (abs(spots_m[:, None] - taken_m) + 0.1 * reach_m) ** 4).sum(axis=1)
         taken_m += [spots_m[crowding.argmin()]] * 3
         side = sides[crowding.argmin()]
         ax.annotate(
-            f"BS {node}" if is_site else str(node - len(sites_m)),
+            f"BS {node}" if is_site else str(node - n_cells),
             (at_m.real, at_m.imag),
             (side.real * (24 if is_site else 12), side.imag * (15 if is_site else 11)),
             textcoords="offset points",
