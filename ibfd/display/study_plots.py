@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 EFFICIENCY = "efficiency (bit/s/Hz/W)"
 SELF_INTERFERENCE = "self-interference Δ (dB)"
 CLAIMED_GAIN = 69
+PAPERS_PENALTY = 1e6
+CIRCUITS_W = 3 * 1.0 + 12 * 0.1  # of the paper's network
 TABLE_1 = {"n_subchannels": 32, "rate_min_dl": 4, "si_db": -70}
 PANELS = ("Algorithm 1", "mm front", "mm half"), ("decomposition", "front", "half")
 MARKERS = "osD^"
@@ -35,7 +37,7 @@ def interval(
     Args:
         table: Lines of `ibfd.studies.summarise` or `paired_gain`, one for each value of `x`.
         x: The column to draw along.
-        y: The column to draw. The band runs from "`y`_low" to "`y`_high".
+        y: The column to draw. The band runs between its columns ending in "_low" and "_high".
         ax: Where to draw.
         **style: Passed to ``ax.plot``, such as ``label`` and ``color``.
     """
@@ -114,54 +116,61 @@ def _baselines() -> Figure:
 
 
 def _penalty() -> Figure:
-    rows = ibfd.studies.stored_table("penalty")
-    table = ibfd.studies.summarise(rows, "penalty")
-    # The effect of λ is far smaller than the spread between networks, so each draw is also
-    # compared with its own answer at the paper's λ.
-    papers = rows[rows["penalty"] == 1e6].set_index("seed")["energy_efficiency"]
-    for name in "relaxed_efficiency", "energy_efficiency":
-        rows[name] = 100 * (rows[name] / rows["seed"].map(papers) - 1)
-    changes = ibfd.studies.summarise(rows, "penalty")
-    figure, axes = subplots(3, sharex=True, height_in=6.6, height_ratios=[2, 3, 2])
+    figure, axes = subplots(3, 2, sharex=True, sharey="row", height_in=6.6)
     relaxed: dict[str, Any] = {"color": SERIES[2], "marker": "s", "label": "before rounding"}
-    interval(table, "penalty", ax=axes[0], color=COLOURS["mm"])
-    interval(changes, "penalty", "relaxed_efficiency", ax=axes[1], **relaxed)
-    interval(changes, "penalty", ax=axes[1], color=COLOURS["mm"], label="final answer")
-    interval(table, "penalty", "binary_distance", ax=axes[2], **relaxed)
-    for ax in axes:
-        ax.axvline(1e6, color=COLOURS["true"], linestyle=":", label="the paper's λ")
-    axes[0].set(xscale="log", ylabel="efficiency\n(bit/s/Hz/W)")
-    axes[0].set_title(f"Algorithm 1 at δ = 0.9 and a fixed λ, {table['draws'].max()} draws")
-    axes[1].set(ylabel="efficiency over that\nat λ = $10^6$ (%)")
-    axes[2].set(xlabel="penalty weight λ (W)", ylabel="distance of $a$\nfrom binary")
-    _legend(figure, axes[1], n_columns=3)
+    final: dict[str, Any] = {"color": COLOURS["mm"], "label": "final answer"}
+    for (top, middle, bottom), rows in _by_level(axes, "penalty"):
+        table = ibfd.studies.summarise(rows, "penalty")
+        interval(table, "penalty", "relaxed_efficiency", ax=top, **relaxed)
+        interval(table, "penalty", ax=top, **final)
+        interval(table, "penalty", "binary_distance", ax=bottom, **relaxed)
+        # λ can move only what the amplifiers draw, so that is compared with the paper's λ.
+        papers_w = rows[rows["penalty"] == PAPERS_PENALTY].set_index("seed")["power"] - CIRCUITS_W
+        for name, style in ("relaxed_power", relaxed), ("power", final):
+            change = 100 * ((rows[name] - CIRCUITS_W) / rows["seed"].map(papers_w) - 1)
+            table = ibfd.studies.summarise(rows.assign(change=change), "penalty")
+            interval(table, "penalty", "change", ax=middle, **style)
+        bottom.set(xscale="log", xlabel="penalty weight λ (W)", xticks=[1e-6, 1e-2, 1e2, 1e6])
+    for ax in axes.flat:
+        ax.axvline(PAPERS_PENALTY, color=COLOURS["true"], linestyle=":", label="the paper's λ")
+    axes[0, 0].set(ylabel="efficiency\n(bit/s/Hz/W)", ylim=(0, None))
+    axes[1, 0].set(ylabel="amplifier power over\nthat at λ = $10^6$ (%)")
+    axes[2, 0].set(ylabel="distance of $a$\nfrom binary")
+    _legend(figure, axes[1, 0], n_columns=3)
     return figure
 
 
 def _starts() -> Figure:
-    rows = ibfd.studies.stored_table("starts")
-    # A run that has stopped stays at its answer, so that every step averages the same draws.
-    answers = rows[rows["step"] == 1].assign(
-        step_efficiency=rows["energy_efficiency"], step_power=rows["power"]
-    )
-    steps = rows[["step"]].drop_duplicates()
-    stopped = answers.drop(columns="step").merge(steps, how="cross").query("step > convex_steps")
-    table = ibfd.studies.summarise(
-        [*rows.to_dict("records"), *stopped.to_dict("records")], ["start", "step"]
-    )
-    figure, (top, bottom) = subplots(2, sharex=True, height_in=5.4)
+    figure, axes = subplots(2, 2, sharex=True, sharey="row", height_in=5.4)
     labels = {"equal": "budget / K", "max": "whole budget", "zero": "zero power"}
-    for (start, label), colour, marker in zip(labels.items(), SERIES, MARKERS, strict=False):
-        style: dict[str, Any] = {"color": colour, "marker": marker, "linewidth": 1.4}
-        curve = table[table["start"] == start]
-        interval(curve, "step", "step_efficiency", ax=top, label=label, **style)
-        interval(curve, "step", "step_power", ax=bottom, **style)
-    top.set(ylabel=EFFICIENCY, ylim=(0, None))
-    top.set_title(f"Algorithm 1 at δ = 0.9 from three starts, {table['draws'].max()} draws")
-    bottom.set(xlabel="convex step", ylabel="consumed power (W)", ylim=(0, None))
-    bottom.xaxis.get_major_locator().set_params(integer=True)
-    _legend(figure, top, n_columns=3)
+    for (top, bottom), rows in _by_level(axes, "starts"):
+        # A run that has stopped stays at its answer, so that every step averages the same draws.
+        answers = rows[rows["step"] == 1].drop(columns="step")
+        answers = answers.assign(
+            step_efficiency=rows["energy_efficiency"], step_power=rows["power"]
+        )
+        steps = rows[["step"]].drop_duplicates()
+        stopped = answers.merge(steps, how="cross").query("step > convex_steps")
+        records = [*rows.to_dict("records"), *stopped.to_dict("records")]
+        table = ibfd.studies.summarise(records, ["start", "step"])
+        for (start, label), colour, marker in zip(labels.items(), SERIES, MARKERS, strict=False):
+            style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 3, "lw": 1.4}
+            curve = table[table["start"] == start]
+            interval(curve, "step", "step_efficiency", ax=top, label=label, **style)
+            interval(curve, "step", "step_power", ax=bottom, **style)
+        bottom.set(xlabel="convex step")
+    axes[0, 0].set(ylabel=EFFICIENCY, ylim=(0, None))
+    axes[1, 0].set(ylabel="consumed power (W)", ylim=(0, None), xlim=(0, None))
+    _legend(figure, axes[0, 0], n_columns=3)
     return figure
+
+
+def _by_level(axes: Any, name: str) -> Iterator[tuple[Any, DataFrame]]:
+    """Give each column of panels one level of self-interference, and its rows of a table."""
+    levels = ibfd.studies.stored_table(name).groupby("si_db", sort=False)
+    for column, (si_db, rows) in zip(axes.T, levels, strict=True):
+        column[0].set_title(_minus(f"Δ = {si_db} dB, {rows['seed'].nunique()} draws"))
+        yield column, rows
 
 
 def _headline() -> Figure:

@@ -64,6 +64,7 @@ def paper_studies(folder: PathLike) -> dict[str, list[Study]]:
             study(one_way, draws=HEADLINE_DRAWS),
             study(full, {"si_db": levels_db}, HEADLINE_DRAWS),
         ],
+        "bounds": [study({"bound": schemes.bound}, {"si_db": -70}, MM_DRAWS)],
         "sweeps": [
             study({"half": schemes.half}, resources, DRAWS),
             study(full | {"front": pareto_front}, settings, DRAWS),
@@ -82,6 +83,7 @@ def paper_studies(folder: PathLike) -> dict[str, list[Study]]:
         "readings": [
             reading(one_way, {"reading": list(READINGS)}, DRAWS),
             reading(peak, {"reading": list(READINGS)} | two_levels, DRAWS),
+            reading(full, {"reading": list(READINGS), "si_db": [-90, -math.inf]}, DRAWS),
         ],
     }
 

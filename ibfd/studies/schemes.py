@@ -14,6 +14,7 @@ from ibfd.studies.worker import as_row
 PENALTIES = 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e2, 1e4, 1e6, 1e8
 STARTS = "equal", "max", "zero"
 STEP_COLUMNS = "stage", "efficiency", "power", "shortfall"
+BOUND_ROUNDS = 5
 DELTA = 0.9  # Figs. 7 and 8 study one ε, near the peak of the sweep
 
 
@@ -66,6 +67,13 @@ def upper(network: Network) -> Result:
     return baselines.no_self_interference(network, "decomposition")
 
 
+def bound(network: Network) -> Row:
+    """An efficiency that no full-duplex allocation can exceed, whatever the solver."""
+    from ibfd.solvers.bound import upper_bound  # here, so that no other draw depends on its code
+
+    return {"energy_efficiency": upper_bound(network, rounds=BOUND_ROUNDS)}
+
+
 def most_throughput(network: Network) -> Result:
     """R_max of (38) by the decomposition. The peak's δ is the best point's throughput over it."""
     return solve(network, objective="throughput")
@@ -81,6 +89,7 @@ def by_penalty(network: Network) -> list[Row]:
         for step, stage in enumerate(result.history.get("stage", [])):
             if stage == "relaxed":  # the last one stays
                 row["relaxed_efficiency"] = result.history["efficiency"][step]
+                row["relaxed_power"] = result.history["power"][step]
                 row["binary_distance"] = result.history["binary_distance"][step]
         rows.append(row)
     return rows

@@ -25,7 +25,7 @@ def stored_table(name: str) -> pd.DataFrame:
 
     Args:
         name: "sweeps" (Figs. 2 and 4-6), "baselines" (Fig. 3), "penalty" (Fig. 7), "starts"
-            (Fig. 8), "headline" (the duplex modes) or "readings".
+            (Fig. 8), "headline" (the duplex modes), "bounds" or "readings".
 
     Returns:
         The table, with the settings and library versions that made it in ``table.attrs``.
