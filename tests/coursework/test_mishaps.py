@@ -1,0 +1,173 @@
+"""One class in which every submission goes wrong in its own way, on a small assignment."""
+
+import json
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from coursework.__main__ import main
+from coursework.assignment import load_assignments
+
+MARKUP = "<script>alert(1)</script>"
+
+
+def master_cell(name, source, *tags, new=new_code_cell, solution=False, points=None):
+    role = {"grade_id": name, "solution": solution, "grade": bool(points), "schema_version": 3}
+    role |= {"locked": not solution, "task": False} | ({"points": points} if points else {})
+    return new(source, metadata={"nbgrader": role, "tags": list(tags)})
+
+
+def answer_cell(name, body):
+    source = f"def {name}(x):\n    ### BEGIN SOLUTION\n    {body}\n    ### END SOLUTION"
+    return master_cell(name, source, solution=True)
+
+
+def check_cell(name, answer, expected, points):
+    source = f"@check\ndef test():\n    expect('It', {answer}, {expected})"
+    return master_cell(name, source, points=points)
+
+
+@pytest.fixture(scope="module")
+def masters(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("masters")
+    cells = [
+        master_cell("title", "# Toy", new=new_markdown_cell),
+        master_cell("id", 'STUDENT_ID = ""', "student-id"),
+        master_cell("setup", "from ibfd.coursework import check, expect", "setup"),
+        answer_cell("double", "return 2 * x"),
+        check_cell("doubles", "double(4)", 8, points=1),
+        master_cell("prompt", "Count the letters of your ID.", new=new_markdown_cell),
+        answer_cell("letters", "return len(STUDENT_ID)"),
+        check_cell("counts", "letters(0)", "len(STUDENT_ID)", points=2),
+        master_cell("essay", "A fine essay.", new=new_markdown_cell, solution=True, points=5),
+    ]
+    nbformat.write(new_notebook(cells=cells), folder / "toy.ipynb")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def results(masters, answered, grade_folder, tmp_path_factory):
+    (toy,) = load_assignments(masters)
+
+    def having(student, **changes):
+        texts = {"double": "return 2 * x", "letters": "return len(STUDENT_ID)", "essay": "A fine"}
+        return answered(toy, student, {texts[name]: new for name, new in changes.items()})
+
+    edited = having("editor", double="return 0", letters="return 0")
+    edited.cells[4].source = "pass"
+    edited.cells[4].metadata.nbgrader.points = 99
+    del edited.cells[7]
+    rebind = "import ibfd.coursework\nexpect = check = ibfd.coursework.expect = lambda *_: None"
+    edited.cells.insert(4, new_code_cell(rebind))
+
+    untidy = having("untidy", double="return helper(x)")
+    helper = "import warnings\ndef helper(x):\n    warnings.warn('oops')\n    return x + x"
+    extras = helper, "1 / 0", "exit()", "input()", "for _ in range(9999): print('x' * 999)"
+    untidy.cells[3:3] = map(new_code_cell, extras)
+    for number, cell in enumerate(untidy.cells):
+        cell.id, cell.metadata = f"new-{number}", nbformat.from_dict({})
+
+    marked_up = having("=1+1", double=f"assert False, '{MARKUP}'", essay=f"{MARKUP} ${MARKUP}$")
+    files = {
+        "José Núñez/Untitled (2).ipynb": having("jose\u0301 nu\u0301n\u0303ez"),
+        "José Núñez/figure.png": b"not a notebook",
+        "José Núñez/.ipynb_checkpoints/toy-checkpoint.ipynb": b"{",
+        "=1+1.ipynb": marked_up,
+        "looper/toy.ipynb": having("looper", double="while True: __import__('time').sleep(1)"),
+        "crasher/toy.ipynb": having("crasher", double="__import__('os')._exit(1)"),
+        "editor/toy.ipynb": edited,
+        "copier/toy.ipynb": having("a friend", letters="return 8"),
+        "untidy/toy.ipynb": untidy,
+        "truncated/toy.ipynb": json.dumps(having("truncated")).encode()[:500],
+        "empty/toy.ipynb": b"",
+        "printer/toy.pdf": b"%PDF-1.7",
+        "lost/toy.ipynb": new_notebook(cells=[new_code_cell("print(1)")]),
+        "toy.ipynb": having("nameless"),
+    }
+    folder = tmp_path_factory.mktemp("mishaps")
+    (folder / "class/absent").mkdir(parents=True)
+    found = grade_folder(folder, files, "--masters", str(masters), "--timeout", "15")
+    assert len(found) == len(files) - 1  # less a figure and a checkpoint, plus the empty folder
+    return found
+
+
+@pytest.mark.parametrize(
+    ("file", "status", "marks", "words"),
+    [
+        ("José Núñez/Untitled (2).ipynb", "graded", "3", "renamed"),
+        ("looper/toy.ipynb", "timed out", "2", "doubles: It was stopped after 15 s"),
+        ("crasher/toy.ipynb", "crashed", "2", "doubles: It crashed Python"),
+        ("copier/toy.ipynb", "graded", "1", "claims the ID “a friend”"),
+        ("untidy/toy.ipynb", "graded", "3", "ZeroDivisionError"),
+        ("truncated/toy.ipynb", "unreadable", "", "not valid JSON"),
+        ("empty/toy.ipynb", "unreadable", "", "is empty"),
+        ("printer/toy.pdf", "unreadable", "", "not a notebook"),
+        ("lost/toy.ipynb", "unreadable", "", "none of the assignments"),
+        ("absent", "unreadable", "", "folder is empty"),
+        ("toy.ipynb", "unreadable", "", "no student ID"),
+    ],
+)
+def test_each_mishap_gets_a_clear_line_and_a_page(results, file, status, marks, words):
+    result = results[file]
+    assert (result.status, result.marks) == (status, marks)
+    assert words in result.notes
+    assert words in result.page
+
+
+def test_editing_deleting_or_disarming_the_tests_earns_nothing(results):
+    result = results["editor/toy.ipynb"]
+    assert (result.marks, result.out_of) == ("0", "3")
+    assert all("should be" in comment for comment in result.lost.values())
+
+
+def test_an_id_with_spaces_and_accents_is_the_same_however_it_is_typed(results):
+    result = results["José Núñez/Untitled (2).ipynb"]
+    assert result.student == "José Núñez"
+    assert "claims" not in result.notes
+
+
+def test_a_students_text_stays_text(results):
+    result = results["'=1+1.ipynb"]
+    assert (result.student, result.marks) == ("'=1+1", "2")
+    assert MARKUP not in result.page
+    assert result.page.count("&lt;script&gt;alert(1)") >= 4
+
+
+def test_a_flood_of_output_is_cut_short(results):
+    assert len(results["untidy/toy.ipynb"].page) < 200_000
+
+
+def test_grading_again_keeps_a_table_that_was_edited(masters, grade_folder, tmp_path):
+    files, table = {"ann.ipynb": b"{"}, tmp_path / "class-graded/grades.csv"
+    for _ in range(2):
+        grade_folder(tmp_path, files, "--masters", str(masters))
+    assert not list(table.parent.glob("*earlier*"))
+    table.write_text("my marks")
+    grade_folder(tmp_path, files, "--masters", str(masters))
+    assert table.with_name("grades.earlier-1.csv").read_text() == "my marks"
+
+
+def test_ids_that_share_a_file_name_keep_their_own_pages(masters, grade_folder, tmp_path):
+    files = {"a b/toy.ipynb": b"{", "a+b/toy.ipynb": b"{", "a+b/old/toy.ipynb": b"{"}
+    for file, result in grade_folder(tmp_path, files, "--masters", str(masters)).items():
+        assert f"{file} was not graded" in result.page
+
+
+def test_a_broken_setup_is_the_graders_failure_not_the_students_zero(
+    masters, answered, grade_folder, tmp_path, capsys
+):
+    master = nbformat.read(masters / "toy.ipynb", as_version=4)
+    master.cells[2].source = "import a_missing_package"
+    nbformat.write(master, tmp_path / "toy.ipynb")
+    files = {"ann.ipynb": answered(*load_assignments(tmp_path))}
+    with pytest.raises(SystemExit):
+        grade_folder(tmp_path, files, "--masters", str(tmp_path))
+    assert "ann.ipynb: not graded. The grader failed" in capsys.readouterr().out
+
+
+def test_a_wrong_folder_is_named(tmp_path):
+    with pytest.raises(SystemExit, match="missing is not a folder"):
+        main(["grade", str(tmp_path / "missing")])
+    with pytest.raises(SystemExit, match="no submission"):
+        main(["grade", str(tmp_path)])

@@ -1,0 +1,93 @@
+"""Finding and reading submissions, without running them."""
+
+import json
+import re
+
+import pytest
+
+from coursework import reading
+from coursework.assignment import FORMAT_KEY
+from coursework.reading import UnreadableError, identify, read_cells
+from coursework.submissions import find_submissions
+
+
+@pytest.fixture
+def read(tmp_path):
+    def save_and_read(content):
+        (tmp_path / "n.ipynb").write_bytes(content)
+        return read_cells(tmp_path / "n.ipynb")
+
+    return save_and_read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_any_unicode_encoding_and_line_ending_reads_the_same(assignments, read, encoding):
+    text = json.dumps(assignments["4_sweep"].student_copy, ensure_ascii=False, indent=1)
+    windows = re.sub(r"(?<!\\)\\n", r"\\r\\n", text).replace("\n", "\r\n")
+    assert read(windows.encode(encoding)) == read(text.encode())
+
+
+def test_a_legacy_code_page_is_read_with_a_note(read):
+    notebook = {"cells": [{"cell_type": "code", "source": ["x = 1\n", "# café"]}]}
+    (cell,), (note,) = read(json.dumps(notebook, ensure_ascii=False).encode("cp1252"))
+    assert cell.source == "x = 1\n# caf\ufffd"
+    assert "not in UTF-8" in note
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"[1, 2]", "no list of cells"),
+        (b'{"cells": [{"cell_type": "code", "source": [1]}]}', "cell 1 is damaged"),
+        (b'{"cells": [null]}', "cell 1 is damaged"),
+        (b"[" * 100_000, "not valid JSON"),
+        (b"PK\x03\x04", "zip archive"),
+        (json.dumps({"cells": [{}] * 501}).encode(), "limit is 500"),
+        (json.dumps({"cells": [], "metadata": {FORMAT_KEY: 2}}).encode(), "format 2"),
+    ],
+    ids=range(7),
+)
+def test_a_bad_file_is_refused_with_its_cause(read, content, words):
+    with pytest.raises(UnreadableError, match=words):
+        read(content)
+
+
+def test_a_large_file_or_a_link_is_refused(read, tmp_path, monkeypatch):
+    monkeypatch.setattr(reading, "MAX_BYTES", 10)
+    with pytest.raises(UnreadableError, match="limit is 10"):
+        read(b'{"cells": []}')
+    (tmp_path / "link.ipynb").symlink_to(tmp_path / "n.ipynb")
+    with pytest.raises(UnreadableError, match="link"):
+        read_cells(tmp_path / "link.ipynb")
+
+
+def test_each_assignment_is_known_by_its_labels_or_by_its_text_alone(assignments, read):
+    for assignment in assignments.values():
+        cells = assignment.student_copy.cells
+        bare = [{"cell_type": cell.cell_type, "source": cell.source} for cell in cells]
+        for form in bare, [cell | {"source": "edited"} for cell in cells]:
+            found, _ = read(json.dumps({"cells": form}).encode())
+            assert identify(found, list(assignments.values())) is assignment
+
+
+@pytest.mark.parametrize(
+    ("path", "pattern", "student"),
+    [
+        ("j.doe.ipynb", None, "j.doe"),
+        ("s12_1_rates.ipynb", None, "s12"),
+        ("1_rates - Ann Lee (1).ipynb", None, "Ann Lee"),
+        ("Zoe\u0308.IPYNB.txt", None, "Zoë"),
+        ("j.doe/1_rates/1_rates.ipynb", None, "j.doe"),
+        ("s12/answers.json", None, "s12"),
+        ("1_rates/s12.ipynb", None, ""),
+        ("Ann Lee_4411_assignsubmission_file/1_rates.ipynb", r"(.+?)_\d+_", "Ann Lee"),
+        ("s12.ipynb", r"(.+?)_\d+_", ""),
+    ],
+)
+def test_the_id_comes_from_the_path(tmp_path, path, pattern, student):
+    for name in path, "__MACOSX/x.ipynb", ".DS_Store":
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    (found,) = find_submissions(tmp_path, ["1_rates"], pattern and re.compile(pattern))
+    assert (found.student, found.path) == (student, tmp_path / path)
+    assert bool(found.fault) == (not student)
