@@ -52,6 +52,7 @@ sphinx:
     autodoc_typehints: none # docstrings give shapes and units; NumPy's aliases expand to noise
     python_use_unqualified_type_names: true
     napoleon_use_ivar: true
+    napoleon_attr_annotations: false
     default_role: code
     # Types of other packages, and our own aliases, have no page here to link to.
     nitpick_ignore_regex: [["py:(class|obj|data)", '(?!ibfd\.[A-Z]).*']]
