@@ -133,7 +133,7 @@ def _dinkelbach(problem: Problem, inner: InnerLoop) -> Result:
 def _conclude(problem: Problem, point: Point, rows: Sequence[Row]) -> Result:
     result = problem.conclude(point.allocation(), "mm", history=columns(rows))
     if rows and all(row.solver == "none" for row in rows):
-        note = " No solver could take a convex step, so this point is the start."
+        note = " No solver could take a convex step, so nothing was optimised."
         return replace(result, reason=result.reason + note)
     return result
 
