@@ -38,8 +38,8 @@ def random_network(
 
     Args:
         n_cells: B, the number of base stations.
-        n_users: N.
-        n_subchannels: K.
+        n_users: N, the number of users.
+        n_subchannels: K, the number of subchannels.
         seed: The same seed gives the same network.
         params: Table I unless given.
         channel: "paper" has one path-loss law for every link. "3gpp" is the outdoor pico model,

@@ -17,7 +17,7 @@ from ibfd.files.spreadsheet import write_csv
 
 VERSION_1 = Path(__file__).parent / "version_1"
 
-# The files in VERSION_1 hold these three objects. Never write them again: add a new folder.
+# Three files in VERSION_1 hold these objects. Never write them again: add a new folder.
 NETWORK = ibfd.Network(
     np.arange(1, 19).reshape(3, 3, 2) / 7e9,
     1,
@@ -110,18 +110,26 @@ def test_a_result_or_front_comes_back_exactly(path, result):
 @pytest.mark.parametrize("method", ["decomposition", "mm"])
 def test_a_solvers_own_front_comes_back_exactly(path, method):
     front = ibfd.pareto_front(ibfd.random_network(1, 2, 4), method, step=0.5)
+    assert front.best.history if method == "mm" else front.best.prices
     ibfd.save_result(front, path)
-    again = ibfd.load_result(path)
-    for one, other in zip(front, again, strict=True):
-        assert_same([one.allocation, one.prices], [other.allocation, other.prices])
-        assert_same(dict(one.history), other.history)
-    assert again.best.solved and repr(again) == repr(front)
+    assert_same(ibfd.load_result(path), front)
 
 
 def test_files_of_version_1_still_load():
     assert_same(ibfd.load_network(VERSION_1 / "network.npz"), NETWORK)
     assert_same(ibfd.load_result(VERSION_1 / "result.npz"), RESULT)
     assert_same(ibfd.load_result(VERSION_1 / "front.npz"), FRONT)
+
+
+def test_the_solvers_own_results_of_version_1_still_load():
+    mm, priced = (ibfd.load_result(VERSION_1 / f"{name}.npz") for name in ("mm", "decomposition"))
+    for result, efficiency in (mm, 27.820408963777115), (priced, 30.009742031797895):
+        assert ibfd.audit(result.network, result.allocation).ok
+        assert result.energy_efficiency == pytest.approx(efficiency, rel=1e-12)
+    assert [len(column) for column in mm.history.values()] == [203] * 15
+    last = [mm.history[name][-1] for name in ("efficiency", "links", "solver")]
+    assert last == [27.820408963777115, 9, "CLARABEL"]
+    np.testing.assert_allclose(priced.prices.rate_ul, [0, 0.47985609, 0])
 
 
 @pytest.mark.parametrize(
