@@ -8,6 +8,7 @@ log(1 + snr[i] x[i] / (1 + cross[i] @ x)), and it earns
 docs/bound.md proves the two tools used here, `_contract` and `_box_ceiling`.
 """
 
+from contextlib import suppress
 from math import expm1, log1p, sqrt
 
 import numpy as np
@@ -30,7 +31,7 @@ _FIELDS = (
 LINK = np.dtype([(name, np.float64) for name in _FIELDS])
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def search(
     heard: FloatArray,
     ends: IntArray,
@@ -96,6 +97,10 @@ def search(
                 top += 1
         ceilings[t] = min(ceilings[t], ceiling)
     return earned, points, visited
+
+
+with suppress(RuntimeError):  # where no folder can be written, compile in each process
+    search.enable_caching()
 
 
 @njit(inline="always")
