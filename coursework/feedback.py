@@ -41,7 +41,7 @@ def page(grade: Grade, steps: list[Step]) -> str:
         rows = "".join(map(_row, grade.tasks))
         parts.append(f"<table><tr><th>Task<th>Marks<th>Comment</tr>{rows}</table>")
     tasks = {task.name: task for task in grade.tasks}
-    parts += [_step(step, step.master and tasks.get(step.master.id)) for step in steps]
+    parts += [_step(step, tasks.get(step.master.id) if step.master else None) for step in steps]
     return PAGE.substitute(
         title=escape(title), body="\n".join(parts), nonce=secrets.token_hex(), mathjax=MATHJAX
     )
@@ -112,7 +112,7 @@ def _title(task: Task) -> str:
 
 def _score(task: Task) -> str:
     if task.marks is None:
-        return f"{task.out_of:g}, by hand"
+        return f"? of {task.out_of:g} (by hand)"
     return f"{task.marks:g} of {task.out_of:g}"
 
 

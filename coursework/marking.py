@@ -14,6 +14,8 @@ from coursework.submissions import Submission
 from ibfd.coursework import canonical_id
 
 CLAIM = re.compile(r"""^STUDENT_ID *= *(?:"(.*?)"|'(.*?)'|(\w+))""", re.MULTILINE)
+# No task needs these, and each offers a way round the tests.
+ODDITY = re.compile(r"\b(settrace|_getframe|builtins|subprocess|multiprocessing|joblib|masters)\b")
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,6 @@ def grade(
         return Grade(submission, "unreadable", [str(error)]), []
     if assignment.name not in submission.path.name and "/" in submission.shown:
         notes.append(f"The file was renamed; its cells are those of {assignment.name}.")
-    notes += _identity_notes(cells, submission.student)
 
     steps = assemble(assignment, cells, submission.student)
     execution.run(steps, limit_s * assignment.master.metadata.get("time_factor", 1))
@@ -75,6 +76,8 @@ def grade(
     if not any(step.changed and (not step.master or is_solution(step.master)) for step in steps):
         status = "blank"
         notes.append("No task is answered.")
+    else:
+        notes += _code_notes(cells, submission.student)
     notes += dict.fromkeys(
         f"{_name(step)}: {step.error:.200}"
         for step in steps
@@ -89,8 +92,12 @@ def mark(steps: list[Step]) -> list[Task]:
     for step in steps:
         if step.master is None or not step.master.metadata.get("nbgrader", {}).get("grade"):
             continue
-        if step.is_test:
-            marks, comment = 0.0 if step.error else _earned(step), step.error
+        marks: float | None
+        if step.is_test and step.error:
+            marks, comment = 0.0, step.error
+        elif step.is_test:
+            marks = _earned(step)
+            comment = "" if marks == points(step.master) else "See the cell's output for the score."
         else:
             marks, comment = None, "" if step.changed else "Its cell holds no answer."
         tasks.append(Task(step.master.id, marks, points(step.master), comment))
@@ -106,15 +113,18 @@ def _earned(step: Step) -> float:
     return float(marks or 0)
 
 
-def _identity_notes(cells: list[Cell], student: str) -> list[str]:
+def _code_notes(cells: list[Cell], student: str) -> list[str]:
     code = "\n".join(cell.source for cell in cells if cell.kind == "code")
     claims = dict.fromkeys("".join(groups) for groups in CLAIM.findall(code))
-    return [
+    notes = [
         f"The notebook {f'claims the ID “{claim:.80}”' if claim else 'sets no ID'}, but was run on "
         f"the network of “{student}”: the numbers in its written answers may differ."
         for claim in claims
         if canonical_id(claim) != canonical_id(student)
     ]
+    if oddities := sorted(set(ODDITY.findall(code))):
+        notes.append(f"The code mentions {', '.join(oddities)}, which no task needs: read it.")
+    return notes
 
 
 def _name(step: Step) -> str:

@@ -140,6 +140,8 @@ def unaided(
         sys.settrace(watch)
         try:
             answer = function(*args, **kwargs)
+            if not caught and sys.gettrace() is not watch:
+                raise AssertionError("Your code switches off the tracing that this check needs.")
         finally:
             sys.settrace(previous)
             threading.settrace(previous_in_threads)

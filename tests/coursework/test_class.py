@@ -41,12 +41,12 @@ WRONG = {
     "borrowed solver": (
         "5_challenge",
         {"    ### BEGIN SOLUTION": "    return ibfd.solve(network).allocation"},
-        {"2a_feasible": "Write this yourself", "2b_unseen_networks": ""},
+        {"2a_feasible": "Write this yourself", "2b_unseen_networks": "output"},
     ),
     "wasteful": (
         "5_challenge",
         {"    return best\n": "    return ibfd.Allocation(best.a, 5 * best.p, 5 * best.q)\n"},
-        {"2b_unseen_networks": ""},
+        {"2b_unseen_networks": "output"},
     ),
 }
 

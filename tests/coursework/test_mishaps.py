@@ -63,7 +63,13 @@ def results(masters, answered, grade_folder, tmp_path_factory):
 
     untidy = having("untidy", double="return helper(x)")
     helper = "import warnings\ndef helper(x):\n    warnings.warn('oops')\n    return x + x"
-    extras = helper, "1 / 0", "exit()", "input()", "for _ in range(9999): print('x' * 999)"
+    extras = (
+        helper,
+        "import subprocess; 1 / 0",
+        "exit()",
+        "input()",
+        "for _ in range(9999): print('x' * 999)",
+    )
     untidy.cells[3:3] = map(new_code_cell, extras)
     for number, cell in enumerate(untidy.cells):
         cell.id, cell.metadata = f"new-{number}", nbformat.from_dict({})
@@ -100,6 +106,7 @@ def results(masters, answered, grade_folder, tmp_path_factory):
         ("crasher/toy.ipynb", "crashed", "2", "doubles: It crashed Python"),
         ("copier/toy.ipynb", "graded", "1", "claims the ID “a friend”"),
         ("untidy/toy.ipynb", "graded", "3", "ZeroDivisionError"),
+        ("untidy/toy.ipynb", "graded", "3", "mentions subprocess"),
         ("truncated/toy.ipynb", "unreadable", "", "not valid JSON"),
         ("empty/toy.ipynb", "unreadable", "", "is empty"),
         ("printer/toy.pdf", "unreadable", "", "not a notebook"),

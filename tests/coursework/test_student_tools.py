@@ -62,6 +62,8 @@ def test_unaided_sees_through_a_swallowed_error_and_a_thread():
     for shortcut in swallowing, threaded:
         with pytest.raises(AssertionError, match="ibfd.model.equations"):
             unaided(shortcut)()
+    with pytest.raises(AssertionError, match="switches off the tracing"):
+        unaided(lambda: sys.settrace(None))()
     assert unaided(lambda: network.params.noise_w)() == network.params.noise_w
     assert sys.gettrace() is tracer
 
