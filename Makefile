@@ -24,7 +24,7 @@ test: $(VENV)/dev.stamp book ## Build the book, then run pytest and strict nbval
 	$(PY) -m pytest --nbval --nbval-current-env -n auto --maxprocesses 8 --dist loadfile tests notebooks
 
 lab: $(VENV)/book.stamp ## Open the notebooks in JupyterLab
-	$(PY) -m jupyterlab notebooks/00_quick_start.ipynb --ServerApp.root_dir=. $(OPTIONS)
+	$(PY) -m jupyterlab notebooks/00_quick_start.ipynb --ServerApp.root_dir=. --allow-root $(OPTIONS)
 
 notebooks: $(VENV)/book.stamp ## Execute the notebooks in place (all, or FILES=...)
 	$(PY) -m tools.notebooks $(FILES)

@@ -62,7 +62,7 @@ def network(
     sites_m, users_m = np.split(net.positions_m, [net.n_cells])
     ax.plot(*sites_m.T, "^", color=COLOURS["true"], markersize=11, label="base station", zorder=3)
     ax.plot(*users_m.T, "o", color=COLOURS["true"], markerfacecolor="w", label="user", zorder=4)
-    served = [] if chosen is None else np.argwhere(chosen.a.any(axis=2))
+    served = np.empty((0, 2)) if chosen is None else np.argwhere(chosen.a.any(axis=2))
     links_m = np.reshape([(users_m[user], sites_m[cell]) for user, cell in served], (-1, 2, 2))
     for count, link_m in enumerate(links_m):
         ax.plot(*link_m.T, color=COLOURS["neutral"], lw=1.2, label=None if count else "served by")

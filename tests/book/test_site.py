@@ -125,6 +125,10 @@ def test_each_slider_changes_its_figure_by_keyboard_and_by_touch(visit):
 def test_the_page_fits_a_phone_and_its_menu_opens(visit):
     page = visit.page
     assert page.evaluate("document.documentElement.scrollWidth") <= browser.PHONE["width"]
+    starts_px = page.eval_on_selector_all(
+        "div.math mjx-math", "formulas => formulas.map(f => f.getBoundingClientRect().left)"
+    )
+    assert min(starts_px, default=0) >= 0, "the start of a formula is off the screen"
     page.evaluate("scrollTo({top: 0, behavior: 'instant'})")
     chapter = page.locator(".bd-docs-nav a[href*='quick_start'], .bd-docs-nav a[href='#']").first
     expect(chapter).not_to_be_in_viewport()
