@@ -21,7 +21,7 @@ book: coursework ## Execute the notebooks and build _build/html
 
 # A notebook's cells share a kernel, so each file stays on one worker.
 test: $(VENV)/dev.stamp book ## Build the book, then run pytest and strict nbval
-	$(PY) -m pytest --nbval --nbval-current-env -n auto --maxprocesses 8 --dist loadfile tests notebooks
+	$(PY) -m pytest --nbval --nbval-current-env -n logical --maxprocesses 8 --dist loadfile tests notebooks
 
 lab: $(VENV)/book.stamp ## Open the notebooks in JupyterLab
 	$(PY) -m jupyterlab notebooks/00_quick_start.ipynb --ServerApp.root_dir=. --allow-root $(OPTIONS)
@@ -35,7 +35,7 @@ lint: $(VENV)/dev.stamp ## Run ruff and mypy
 	$(PY) -m mypy
 
 bench: $(VENV)/book.stamp ## Measure the solvers' speed and quality
-	$(PY) benchmarks/run.py $(OPTIONS)
+	$(PY) -m benchmarks.run $(OPTIONS)
 
 figures: $(VENV)/book.stamp ## Redraw the paper's figures in _build/figures
 	$(PY) -m ibfd.display.study_plots _build/figures --headline book/headline.png

@@ -3,7 +3,6 @@
 import hashlib
 import importlib.metadata
 import itertools
-import os
 import re
 from base64 import b64decode
 from concurrent.futures import ThreadPoolExecutor
@@ -73,7 +72,7 @@ def execute_chapters(app: Sphinx, env: BuildEnvironment, docnames: list[str]) ->
         return None
 
     chapters = [name for name in docnames if str(env.doc2path(name)).endswith(".ipynb")]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(notebooks.KERNELS) as pool:
         failures = [failure for failure in pool.map(update, chapters) if failure]
     if failures:
         raise SphinxError("\n\n".join(failures))

@@ -16,6 +16,7 @@ from nbformat import NotebookNode
 
 ROOT = Path(__file__).resolve().parent.parent
 CELL_TIMEOUT_S = 600
+KERNELS = min(os.cpu_count() or 1, 8)  # at once; more would only take memory
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 SOLUTION_HEADINGS = {"code": "# Solution", "markdown": "**Solution**"}
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -106,7 +107,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, help="by default, every chapter")
     paths = parser.parse_args().files or sorted(ROOT.glob("notebooks/*.ipynb"))
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(KERNELS) as pool:
         succeeded = list(pool.map(refresh, paths))
     sys.exit(0 if all(succeeded) else 1)
 
