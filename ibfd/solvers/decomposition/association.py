@@ -6,7 +6,9 @@ from scipy.optimize import linear_sum_assignment
 from ibfd.model.checks import FloatArray, IntArray
 from ibfd.solvers.problem import Problem
 
-CANDIDATE_CELLS = 3
+Move = dict[int, int]  # {user: new cell}
+
+LEAVERS = 2  # members of a full cell tried for each swap
 CLOSED_DB = -1e6
 
 
@@ -32,17 +34,21 @@ def seat_users(closeness: FloatArray, seats: int) -> IntArray:
     return np.where(closeness[np.arange(n_users), seated] > CLOSED_DB, seated, closest)
 
 
-def handovers(closeness: FloatArray, cell_of: IntArray, seats: int) -> list[dict[int, int]]:
-    """List changes of association as {user: new cell}. To enter a full cell, two users swap."""
-    near = np.argsort(-closeness, axis=1, kind="stable")[:, :CANDIDATE_CELLS]
-    moves: list[dict[int, int]] = []
-    for user, home in enumerate(cell_of.tolist()):
-        for cell in near[user].tolist():
-            if cell == home or closeness[user, cell] == CLOSED_DB:
-                continue
-            members = np.flatnonzero(cell_of == cell).tolist()
+def handovers(closeness: FloatArray, cell_of: IntArray, seats: int, entrants: int) -> list[Move]:
+    """List, for each cell, the moves of the `entrants` outsiders that lose least by joining it.
+
+    To enter a full cell, a user swaps with one of its members.
+    """
+    loss_db = closeness[np.arange(len(cell_of)), cell_of, None] - closeness
+    homes, is_open = cell_of.tolist(), (closeness > CLOSED_DB).tolist()
+    moves: list[Move] = []
+    for cell, queue in enumerate(np.argsort(loss_db, axis=0, kind="stable").T.tolist()):
+        members = [user for user in queue if homes[user] == cell]
+        outsiders = [user for user in queue if homes[user] != cell and is_open[user][cell]]
+        for user in outsiders[:entrants]:
             if len(members) < seats:
                 moves.append({user: cell})
             else:
-                moves += [{user: cell, other: home} for other in members if home in near[other]]
+                leavers = sorted(members, key=loss_db[:, homes[user]].__getitem__)[:LEAVERS]
+                moves += [{user: cell, other: homes[user]} for other in leavers]
     return moves

@@ -1,21 +1,32 @@
 """The outer loop: propose by the priced search, and judge by the true objective."""
 
+from collections import deque
+from collections.abc import Iterable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ibfd.model.checks import IntArray
-from ibfd.solvers.decomposition.association import closeness_db, handovers, seat_users
+from ibfd.solvers.decomposition.association import Move, closeness_db, handovers, seat_users
+from ibfd.solvers.decomposition.budget import plan_budget
 from ibfd.solvers.decomposition.kernels.kicks import DESCEND, DRAWS_PER_KICK, search
 from ibfd.solvers.decomposition.kernels.mending import new_desk
-from ibfd.solvers.decomposition.kernels.plan import THROUGHPUT, Plan
-from ibfd.solvers.decomposition.kernels.polish import new_newton, polish
+from ibfd.solvers.decomposition.kernels.newton import new_newton
+from ibfd.solvers.decomposition.kernels.plan import THROUGHPUT, Plan, Records
+from ibfd.solvers.decomposition.kernels.polish import polish
 from ibfd.solvers.decomposition.layout import build_model, first_price, repriced, silent_plan
+from ibfd.solvers.decomposition.master import recombine
 from ibfd.solvers.problem import Problem
 
-NO_LIMIT = 10**9
-P = dict(k1=4, k2=10, race=100, top=3, shakes=1.0, after=12, passes=4)
-STAT = dict(polish=0, steps=0, fail=0, ok=0)
+MAX_ROUNDS = 6
+WORTH_A_ROUND = 1.5e-3  # share by which a round must improve the objective to earn another
+MAX_DESCENTS = 8
+KICKS_PER_POLISH = 8  # what a wasted polish is charged
+KICKS_AFTER_SHAKE = 12
+SHAKES_IF_SHORT = 8
+HANDOVER_CHANCE = 0.4  # that a shake moves one more user
+REMEMBERED_PLANS = 300
 
 
 class Point(NamedTuple):
@@ -25,129 +36,141 @@ class Point(NamedTuple):
     shortfall: float  # bit/s/Hz missing from the floors
     value: float  # the objective, as something to maximise
 
-    def beats(self, other: "Point") -> bool:
-        """Whether it is nearer to feasible or, both being feasible, better."""
+    def beats(self, other: "Point", share: float = 1e-7) -> bool:
+        """Whether it is clearly nearer to feasible or, both being so, better by this share."""
         if self.shortfall or other.shortfall:
-            return self.shortfall < other.shortfall * (1 - 1e-4)
-        return self.value > other.value + 1e-7 * abs(other.value)
+            return self.shortfall < other.shortfall * (1 - min(100 * share + 1e-3, 0.2))
+        return self.value > other.value + share * abs(other.value)
+
+
+def best_of(points: Iterable[Point]) -> Point:
+    """Return the best point, and the first of equals."""
+    return reduce(lambda best, point: point if point.beats(best) else best, points)
 
 
 class Climber:
-    """Improves points of one problem. No method changes the point that it is given."""
+    """Improves points of one problem. No method changes a point that it is given."""
 
     def __init__(self, problem: Problem, effort: float, rng: np.random.Generator) -> None:
-        self.model, self.effort, self.rng = build_model(problem), effort, rng
+        _, n_cells, n_subchannels = problem.network.shape
+        self.model, self.budget, self.rng = build_model(problem), plan_budget(problem, effort), rng
         self.closeness, self.seats = closeness_db(problem), problem.seats_per_cell
-        self.every_cell = np.arange(problem.network.n_cells)
-        self.n_slots = problem.network.n_cells * problem.network.n_subchannels
+        self.every_cell, self.n_slots = np.arange(n_cells), n_cells * n_subchannels
         cell_of = seat_users(self.closeness, self.seats)
         self.silent = silent_plan(self.model, cell_of, first_price(problem))
         self.backup = self.silent.copy()
         self.desk, self.newton = new_desk(self.silent), new_newton(self.silent)
+        self.seen: deque[Records] = deque(maxlen=REMEMBERED_PLANS)
 
-    def judge(self, plan: Plan) -> Point:
-        """Polish a plan, in place."""
-        shortfall, throughput, drawn_w = polish(self.model, plan, self.newton)
-        STAT["polish"] += 1
+    def judge(self, plan: Plan, rival: Point | None = None) -> Point:
+        """Polish a plan in place, but not for long if it cannot beat a feasible rival."""
+        hasty = rival is not None and not rival.shortfall
+        shortfall, throughput, drawn_w = polish(self.model, plan, self.newton, hasty)
+        self.seen.append(plan.links)
         values = throughput / (drawn_w + self.model.circuit_w), throughput, -drawn_w
         return Point(plan, shortfall, values[self.model.objective])
-
-    def fresh(self) -> Point:
-        """Fill a silent network, slot by slot."""
-        return self.take_over(self._search(self.silent, DESCEND)[0])
 
     def take_over(self, plan: Plan) -> Point:
         """Polish a plan that was made for another objective."""
         per_watt = self.silent.terms["per_watt"][0] * (self.model.objective != THROUGHPUT)
         return self.judge(repriced(self.model, plan, per_watt))
 
-    def climb(self, point: Point) -> Point:
-        """Improve slots and association in turn."""
-        point = self.kick(self.descend(point), self._count(P["k1"] * self.n_slots))
-        point = self.hand_over(point)
-        point = self.kick(point, self._count(P["k2"] * self.n_slots))
-        return self.shake(
-            point, self._count(P["shakes"] * min(1500 / self.n_slots, 4 * self.n_slots))
-        )
+    def fresh(self) -> Point:
+        """Fill a silent network slot by slot, with users in their closest cells."""
+        return self.take_over(self._search(self.silent, DESCEND)[0])
+
+    def climb(self, starts: list[Point]) -> Point:
+        """Give each start a short run, then work on the best until a round gains little."""
+        budget, patience = self.budget, self.budget.patience
+        point = best_of(self.kick(self.descend(start), budget.start_kicks) for start in starts)
+        for _ in range(MAX_ROUNDS):
+            before = point
+            point = self.kick(self.hand_over(point), budget.kicks)
+            point = self.shake(point, max(budget.shakes, SHAKES_IF_SHORT * bool(point.shortfall)))
+            if budget.crowded or point.shortfall:
+                point = self.recombine(point)
+            patience -= not point.beats(before, WORTH_A_ROUND)
+            if not patience:
+                break
+        return point
 
     def descend(self, point: Point) -> Point:
         """Revise every slot and polish, for as long as that gains."""
-        for _ in range(8):
-            trial = self.judge(self._search(point.plan, DESCEND)[0])
-            if not trial.beats(point):
-                break
+        for _ in range(MAX_DESCENTS):
+            trial = self.judge(self._search(point.plan, DESCEND)[0], point)
+            if not trial.beats(point, WORTH_A_ROUND):
+                return best_of([point, trial])
             point = trial
         return point
 
-    def kick(self, point: Point, n_kicks: int, cells: IntArray | None = None) -> Point:
-        """Kick slots, and check the kept kicks in batches that grow while they prove right."""
-        batch = least = 1 + self.n_slots // 100
+    def kick(
+        self, point: Point, n_kicks: int, cells: IntArray | None = None, rival: Point | None = None
+    ) -> Point:
+        """Kick slots, and polish the kept kicks in batches that grow while they prove right."""
+        batch = least = 1 + self.n_slots // 40
         while n_kicks > 0:
-            plan, made, gain = self._search(
-                point.plan, 0, min(n_kicks, 4 * self.n_slots), cells=cells, most_kept=batch
-            )
+            stretch = min(n_kicks, 4 * self.n_slots)
+            plan, made, gain = self._search(point.plan, 0, stretch, cells=cells, most_kept=batch)
             n_kicks -= made
             if gain > 0:
-                trial = self.judge(plan)
+                trial = self.judge(plan, rival or point)
                 if trial.beats(point):
                     point, batch = trial, 2 * batch
-                    STAT["ok"] += 1
                 else:
-                    batch = max(batch // 4, least)
-                    n_kicks -= 8
-                    STAT["fail"] += 1
+                    batch, n_kicks = max(batch // 4, least), n_kicks - KICKS_PER_POLISH
         return point
 
     def hand_over(self, point: Point) -> Point:
         """Rank the handovers by a quick descent, and give the most promising a real try."""
-        n_tries = self._count(P["top"] * max(len(point.plan.cell) / 12, 1))
-        for _ in range(P["passes"]):
-            start = point
-            moves = handovers(self.closeness, point.plan.cell, self.seats)
-            gains = [self._search(point.plan, DESCEND, move=move)[2] for move in moves]
-            failures, moved = 0, set[int]()
-            for index in np.argsort(gains, kind="stable")[::-1]:
-                move = moves[index]
-                if moved & move.keys():
-                    continue
-                cells = _cells_of(point.plan, move)
-                trial = self.judge(self._search(point.plan, DESCEND, move=move)[0])
-                trial = self.kick(trial, self._count(P["race"] * len(point.plan.links) / 32), cells)
-                if trial.beats(point):
-                    point, moved = trial, moved | move.keys()
-                elif (failures := failures + 1) >= n_tries:
+        budget, failures_left = self.budget, self.budget.failed_handovers
+        moves = handovers(self.closeness, point.plan.cell, self.seats, budget.entrants)
+        gains = [self._search(point.plan, DESCEND, move=move)[2] for move in moves]
+        moved = set[int]()
+        for index in np.argsort(gains, kind="stable")[::-1]:
+            move = moves[index]
+            if moved & move.keys():
+                continue
+            cells = _cells_of(point.plan, move)
+            trial = self.judge(self._search(point.plan, DESCEND, move=move)[0], point)
+            for leeway in budget.leeway, budget.leeway / 10, 0:
+                trial = self.kick(trial, budget.handover_kicks, cells, point)
+                if point.beats(trial, leeway):
                     break
-            if point is start:
+            if trial.beats(point):
+                point, moved = trial, moved | move.keys()
+            elif not (failures_left := failures_left - 1):
                 break
         return point
 
     def shake(self, point: Point, n_shakes: int) -> Point:
         """Force changes that the prices advise against, as they mislead where slots are few."""
         for _ in range(n_shakes):
-            move: dict[int, int] = {}
-            while self.rng.random() < 0.4:
-                moves = handovers(self.closeness, _moved(point.plan, move), self.seats)
-                if moves:
+            move: Move = {}
+            while self.rng.random() < HANDOVER_CHANCE:
+                cell_of = _moved(point.plan, move)
+                if moves := handovers(self.closeness, cell_of, self.seats, len(cell_of)):
                     move |= moves[self.rng.integers(len(moves))]
             n_forced = int(self.rng.integers(1, 4))
-            trial = self.judge(self._search(point.plan, n_forced, n_forced, move)[0])
+            trial = self.judge(self._search(point.plan, n_forced, n_forced, move)[0], point)
             if not trial.beats(point):
-                trial = self.kick(trial, P["after"], _cells_of(point.plan, move) if move else None)
-            if trial.beats(point):
-                point = trial
+                cells = _cells_of(point.plan, move) if move else None
+                trial = self.kick(trial, KICKS_AFTER_SHAKE, cells, point)
+            point = best_of([point, trial])
         return point
 
-    def _count(self, usual: float) -> int:
-        return int(np.ceil(self.effort * usual))
+    def recombine(self, point: Point) -> Point:
+        """Let the master problem mix the patterns of recent plans."""
+        plan = recombine(self.model, point.plan, self.seen)
+        return point if plan is None else best_of([point, self.judge(plan, point)])
 
     def _search(
         self,
         start: Plan,
         n_forced: int,
         n_kicks: int = 0,
-        move: dict[int, int] | None = None,
+        move: Move | None = None,
         cells: IntArray | None = None,
-        most_kept: int = NO_LIMIT,
+        most_kept: int = 10**9,
     ) -> tuple[Plan, int, float]:
         if cells is None:
             cells = _cells_of(start, move) if move else self.every_cell
@@ -156,12 +179,12 @@ class Climber:
         return plan, *search(self.model, plan, *work, cells, draws, n_forced, most_kept)
 
 
-def _moved(plan: Plan, move: dict[int, int]) -> IntArray:
+def _moved(plan: Plan, move: Move) -> IntArray:
     cell_of = plan.cell.copy()
     for user, cell in move.items():
         cell_of[user] = cell
     return cell_of
 
 
-def _cells_of(plan: Plan, move: dict[int, int]) -> IntArray:
+def _cells_of(plan: Plan, move: Move) -> IntArray:
     return np.array(sorted({*move.values(), *(int(plan.cell[user]) for user in move)}))

@@ -69,7 +69,7 @@ def sweep(problem: Problem, options: Options) -> list[Result]:
         climber = Climber(
             replace(ordered, min_throughput=epsilon), SWEEP_EFFORT * options.effort, rng
         )
-        point = climber.climb(climber.take_over(point.plan))
+        point = climber.climb([climber.take_over(point.plan)])
         results.append(_conclude(replace(problem, min_throughput=epsilon), point, users, delta))
     return results[::-1]
 
@@ -83,9 +83,8 @@ def _best_point(problem: Problem, options: Options) -> Point:
         if duplex != problem.duplex and prove_infeasible(stage):
             continue
         climber = Climber(stage, options.effort, rng)
-        if point is None or point.shortfall:
-            point = climber.fresh()
-        point = climber.climb(point)
+        starts = [climber.fresh()] * climber.budget.starts
+        point = climber.climb(starts if point is None else [point, *starts])
     assert point is not None
     return point
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from numba import njit
 from numba.extending import register_jitable
 
+Answer = TypeVar("Answer")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -16,7 +17,7 @@ def inner(function: Function) -> Function:
     return register_jitable(_nrt=False, error_model="numpy")(function)
 
 
-def entry(function: Function) -> Function:
+def entry(function: Callable[..., Answer]) -> Callable[..., Answer]:
     """Compile a function that Python calls, and cache it where a folder can be written."""
     try:
         return njit(cache=True, error_model="numpy", nogil=True)(function)

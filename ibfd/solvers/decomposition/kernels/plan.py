@@ -74,4 +74,4 @@ class Plan(NamedTuple):
 
     def copy(self) -> "Plan":
         """Return a plan that shares no memory with this one."""
-        return Plan(*(part.copy() for part in self))
+        return Plan._make(part.copy() for part in self)

@@ -1,0 +1,50 @@
+"""How many trials of each kind a problem gets. Counts, not clocks, so that answers repeat."""
+
+import math
+from typing import NamedTuple
+
+from ibfd.solvers.problem import Problem
+
+FREEDOM = {"half": 0.5, "flexible": 1.0, "full": 2.0}
+
+
+class Budget(NamedTuple):
+    """The trials for one duplex mode. All but the first three are for each round."""
+
+    starts: int  # runs from a silent network
+    start_kicks: int
+    patience: int  # rounds that may gain next to nothing
+    entrants: int  # handovers ranked for each cell
+    failed_handovers: int
+    handover_kicks: int  # in one heat
+    leeway: float  # how far behind a handover may be and still run the second heat
+    kicks: int
+    shakes: int
+    crowded: bool  # whether the master problem is worth its time
+
+
+def plan_budget(problem: Problem, effort: float) -> Budget:
+    """Share out the trials: more where floors compete for few slots, as prices mislead there."""
+    par, (n_users, n_cells, n_subchannels) = problem.network.params, problem.network.shape
+    n_slots, freedom = n_cells * n_subchannels, FREEDOM[problem.duplex]
+    floors_per_slot = ((par.rate_min_dl > 0) + (par.rate_min_ul > 0)) * n_users / n_slots
+    crowding = min(floors_per_slot, 1) ** 2
+    pairs = min(n_subchannels, 64) ** 2 / n_cells  # crowded cells are mended by swapping these
+
+    def scaled(usual: float) -> int:
+        return math.ceil(effort * usual)
+
+    return Budget(
+        starts=1 + int(1.5 * effort * freedom * crowding),
+        start_kicks=scaled(max(2 * n_slots, 100 * freedom * crowding)),
+        patience=1 + int(0.4 + min(effort, 1) * freedom * crowding),
+        entrants=math.ceil(max(effort, 1) * (1 + 2 * crowding) * 0.85 * n_users / n_cells),
+        failed_handovers=scaled((1.7 + 2 * freedom * crowding) * max(n_users / 12, 1)),
+        handover_kicks=scaled(50),
+        leeway=0.03 * (1 + 3 * crowding) * min(96 / n_slots, 1),
+        kicks=scaled(
+            max(6 * min(freedom, 1) * n_slots, freedom * crowding * max(2.5 * pairs, 150))
+        ),
+        shakes=int(effort * freedom * min(4000 / n_slots**2, 16)),
+        crowded=floors_per_slot > 0.3,
+    )
