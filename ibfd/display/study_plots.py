@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -26,7 +27,11 @@ PAPERS_PENALTY = 1e6
 CIRCUITS_W = 3 * 1.0 + 12 * 0.1  # of the paper's network
 TABLE_1 = {"n_subchannels": 32, "rate_min_dl": 4, "si_db": -70}
 PANELS = ("Algorithm 1", "mm front", "mm half"), ("decomposition", "front", "half")
-MARKERS = "osD^"
+# Hollow markers that shrink from curve to curve stay visible where curves coincide.
+CURVES: Sequence[dict[str, Any]] = [
+    {"color": SERIES[n], "marker": marker, "markersize": size, "fillstyle": "none", "lw": 1.3}
+    for n, marker, size in [(0, "o", 8), (1, "s", 6), (2, "D", 3.5), (5, ".", 2)]
+]
 
 
 def interval(
@@ -70,18 +75,20 @@ def _sweeps(varied: str, values: Sequence[float], label: str, x: str = "delta") 
     figure, axes = subplots(1, 2, sharex=True, sharey=True, height_in=4.4)
     for ax, (title, front, half) in zip(axes, PANELS, strict=True):
         fronts, halves = table[table["scheme"] == front], table[table["scheme"] == half]
-        for value, colour, marker in zip(values, SERIES, MARKERS, strict=False):
-            style: dict[str, Any] = {"color": colour, "marker": marker, "linewidth": 1.4}
+        for value, style in zip(values, CURVES, strict=False):
             curve = fronts[fronts[varied] == value]
             interval(curve, x, ax=ax, label=_minus(label.format(value)), **style)
             for level in halves[halves[varied] == value].itertuples():
-                _level(ax, level, color=colour)
+                _level(ax, level, color=style["color"])
         if varied == "si_db":
             _level(ax, next(halves.itertuples()), color=COLOURS["half"], label="half duplex")
         else:
             ax.plot([], [], "--", color=COLOURS["neutral"], label="half duplex")
         ax.set_title(f"{title}, {fronts['draws'].max()} draws")
-        ax.set_xlabel("δ (share of $R_{\\max}$)" if x == "delta" else "throughput (bit/s/Hz)")
+        if x == "delta":
+            ax.set(xlabel="δ (share of $R_{\\max}$)", xticks=[0.2, 0.4, 0.6, 0.8, 1])
+        else:
+            ax.set(xlabel="throughput (bit/s/Hz)")
     axes[0].set(ylabel=EFFICIENCY, ylim=(0, None), xlim=(0, None))
     _legend(figure, axes[0], n_columns=3 if varied == "si_db" else 4)
     return figure
@@ -143,24 +150,23 @@ def _penalty() -> Figure:
 def _starts() -> Figure:
     figure, axes = subplots(2, 2, sharex=True, sharey="row", height_in=5.4)
     labels = {"equal": "budget / K", "max": "whole budget", "zero": "zero power"}
+    moving = ["step_efficiency", "step_power"]
     for (top, bottom), rows in _by_level(axes, "starts"):
         # A run that has stopped stays at its answer, so that every step averages the same draws.
-        answers = rows[rows["step"] == 1].drop(columns="step")
-        answers = answers.assign(
-            step_efficiency=rows["energy_efficiency"], step_power=rows["power"]
-        )
-        steps = rows[["step"]].drop_duplicates()
-        stopped = answers.merge(steps, how="cross").query("step > convex_steps")
-        records = [*rows.to_dict("records"), *stopped.to_dict("records")]
-        table = ibfd.studies.summarise(records, ["start", "step"])
-        for (start, label), colour, marker in zip(labels.items(), SERIES, MARKERS, strict=False):
-            style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 3, "lw": 1.4}
-            curve = table[table["start"] == start]
-            interval(curve, "step", "step_efficiency", ax=top, label=label, **style)
-            interval(curve, "step", "step_power", ax=bottom, **style)
+        answers = rows[rows["step"] == 1].drop(columns=["step", *moving])
+        steps = answers.merge(rows[["step"]].drop_duplicates(), how="cross")
+        steps = steps.merge(rows[["start", "seed", "step", *moving]], how="left")
+        steps["efficiency"] = steps["step_efficiency"].fillna(steps["energy_efficiency"])
+        amplifiers_w = steps["step_power"].fillna(steps["power"]) - CIRCUITS_W
+        steps["amplifiers_dbm"] = 10 * np.log10(amplifiers_w) + 30
+        table = ibfd.studies.summarise(steps, ["start", "step"])
+        for (start, label), curve_style in zip(labels.items(), CURVES, strict=False):
+            curve, style = table[table["start"] == start], curve_style | {"markevery": 3}
+            interval(curve, "step", "efficiency", ax=top, label=label, **style)
+            interval(curve, "step", "amplifiers_dbm", ax=bottom, **style)
         bottom.set(xlabel="convex step")
     axes[0, 0].set(ylabel=EFFICIENCY, ylim=(0, None))
-    axes[1, 0].set(ylabel="consumed power (W)", ylim=(0, None), xlim=(0, None))
+    axes[1, 0].set(ylabel="amplifier power (dBm)", xlim=(0, None))
     _legend(figure, axes[0, 0], n_columns=3)
     return figure
 

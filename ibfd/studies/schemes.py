@@ -25,8 +25,8 @@ def mm_front(network: Network) -> list[Row]:
 
 
 def mm_sweep(network: Network) -> Row:
-    """The best point of Algorithm 1's ε sweep."""
-    return _with_steps(_mm(network))
+    """The best point of Algorithm 1's ε sweep, on the paper's grid of δ."""
+    return _with_steps(_mm(network, refine=0))
 
 
 def mm_dinkelbach(network: Network) -> Row:
@@ -41,7 +41,7 @@ def mm_half(network: Network) -> Row:
 
 def mm_upper(network: Network) -> Row:
     """The paper's curve without self-interference."""
-    return _with_steps(baselines.no_self_interference(network, progress=False))
+    return _with_steps(baselines.no_self_interference(network, refine=0, progress=False))
 
 
 def full(network: Network) -> Row:
