@@ -53,7 +53,7 @@ class Network:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """(N, B, K): the shape of an allocation's arrays."""
+        """The shape (N, B, K) of an allocation's arrays."""
         return self.n_users, self.n_cells, self.n_subchannels
 
     @property

@@ -29,7 +29,8 @@ def plan_budget(problem: Problem, effort: float) -> Budget:
     n_slots, freedom = n_cells * n_subchannels, FREEDOM[problem.duplex]
     floors_per_slot = ((par.rate_min_dl > 0) + (par.rate_min_ul > 0)) * n_users / n_slots
     crowding = min(floors_per_slot, 1) ** 2
-    pairs = min(n_subchannels, 64) ** 2 / n_cells  # crowded cells are mended by swapping these
+    # Crowded cells are mended by swapping subchannels, and the pairs grow as K squared.
+    swaps = freedom * crowding * max(2.5 * (min(n_subchannels, 64) ** 2 / n_cells), 150)
 
     def scaled(usual: float) -> int:
         return math.ceil(effort * usual)
@@ -42,9 +43,7 @@ def plan_budget(problem: Problem, effort: float) -> Budget:
         failed_handovers=scaled((1.7 + 2 * freedom * crowding) * max(n_users / 12, 1)),
         handover_kicks=scaled(50),
         leeway=0.03 * (1 + 3 * crowding) * min(96 / n_slots, 1),
-        kicks=scaled(
-            max(6 * min(freedom, 1) * n_slots, freedom * crowding * max(2.5 * pairs, 150))
-        ),
+        kicks=scaled(max(6 * min(freedom, 1) * n_slots, swaps)),
         shakes=int(effort * freedom * min(4000 / n_slots**2, 16)),
         crowded=floors_per_slot > 0.3,
     )
