@@ -1,0 +1,73 @@
+"""What must hold of the decomposition on any network, tried on a seeded sample."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import ibfd
+from benchmarks.reliability import draw_request
+
+CASES = [
+    ((3, 12, 32), -70),
+    ((3, 12, 32), -110),
+    ((2, 4, 8), -50),
+    ((2, 4, 8), -90),
+    ((2, 6, 8), -130),
+    ((1, 4, 9), -100),
+]
+pytestmark = pytest.mark.parametrize("case", range(len(CASES)))
+
+
+@cache
+def solved(case):
+    size, si_db = CASES[case]
+    result = ibfd.solve(ibfd.random_network(*size, case, ibfd.Parameters().replace(si_db=si_db)))
+    assert result.solved
+    return result.network, result.energy_efficiency
+
+
+def test_the_same_request_gives_the_same_answer(case):
+    network, efficiency = solved(case)
+    assert ibfd.solve(network).energy_efficiency == efficiency
+
+
+def test_another_seed_moves_the_efficiency_little(case):
+    network, efficiency = solved(case)
+    assert ibfd.solve(network, seed=1).energy_efficiency == pytest.approx(efficiency, rel=0.01)
+
+
+def test_relabelling_users(case):
+    network, efficiency = solved(case)
+    users = np.roll(np.arange(network.n_users), 1)
+    nodes = np.concatenate([np.arange(network.n_cells), network.n_cells + users])
+    relabelled = ibfd.Network(network.gain[np.ix_(nodes, nodes)], network.n_cells, network.params)
+    assert ibfd.solve(relabelled).energy_efficiency == pytest.approx(efficiency, rel=0.01)
+
+
+def test_scaling_gains_noise_and_self_interference_together(case):
+    network, efficiency = solved(case)
+    par = network.params
+    params = par.replace(noise_dbm=par.noise_dbm + 37, si_db=par.si_bs_db + 37)
+    scaled = ibfd.Network(network.gain * 10**3.7, network.n_cells, params)
+    assert ibfd.solve(scaled).energy_efficiency == pytest.approx(efficiency, rel=0.01)
+
+
+def test_each_duplex_mode_is_as_good_as_the_one_it_contains(case):
+    network, full = solved(case)
+    flexible, half = (ibfd.solve(network, duplex=d).energy_efficiency for d in ("flexible", "half"))
+    assert full >= flexible >= half > 0
+
+
+def test_no_result_exceeds_the_bound(case):
+    network, efficiency = solved(case)
+    assert efficiency <= ibfd.upper_bound(network, rounds=3)
+
+
+def test_a_sample_of_the_reliability_run(case):
+    for seed in range(4 * case, 4 * case + 4):
+        network, request = draw_request(seed)
+        result = ibfd.solve(network, **request)
+        report = ibfd.audit(network, result.allocation, result.duplex, result.min_throughput)
+        assert report.ok == result.solved
+        assert result.reason and np.isfinite(result.energy_efficiency)
