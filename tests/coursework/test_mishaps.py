@@ -84,6 +84,7 @@ def results(masters, answered, grade_folder, tmp_path_factory):
         "crasher/toy.ipynb": having("crasher", double="__import__('os')._exit(1)"),
         "editor/toy.ipynb": edited,
         "copier/toy.ipynb": having("a friend", letters="return 8"),
+        "copier_toy.ipynb": having("copier"),
         "untidy/toy.ipynb": untidy,
         "truncated/toy.ipynb": json.dumps(having("truncated")).encode()[:500],
         "empty/toy.ipynb": b"",
@@ -132,6 +133,12 @@ def test_an_id_with_spaces_and_accents_is_the_same_however_it_is_typed(results):
     result = results["José Núñez/Untitled (2).ipynb"]
     assert result.student == "José Núñez"
     assert "claims" not in result.notes
+
+
+def test_two_files_for_one_assignment_are_both_graded_and_noted(results):
+    first, second = results["copier/toy.ipynb"], results["copier_toy.ipynb"]
+    assert (first.marks, second.marks) == ("1", "3")
+    assert "One of 2 files" in first.notes and "One of 2 files" in second.notes
 
 
 def test_a_students_text_stays_text(results):
