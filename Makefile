@@ -8,13 +8,13 @@ INSTALL := $(PY) -m pip install --quiet --disable-pip-version-check -c constrain
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: help book test lab notebooks lint bench figures tables coursework grade clean
+.PHONY: help book test lab notebooks lint bench figures tables coursework grade clean compiled
 .NOTPARALLEL:
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' Makefile
 
-book: coursework ## Execute the notebooks and build _build/html
+book: coursework compiled ## Execute the notebooks and build _build/html
 	rm -rf _build/html _build/.doctrees _build/jupyter_execute
 	$(VENV)/bin/jupyter-book build . -W -n --keep-going
 	@echo "Open $(CURDIR)/_build/html/index.html in a browser."
@@ -26,7 +26,7 @@ test: $(VENV)/dev.stamp book ## Build the book, then run pytest and strict nbval
 lab: $(VENV)/book.stamp ## Open the notebooks in JupyterLab
 	$(PY) -m jupyterlab notebooks/00_quick_start.ipynb --ServerApp.root_dir=. --allow-root $(OPTIONS)
 
-notebooks: $(VENV)/book.stamp ## Execute the notebooks in place (all, or FILES=...)
+notebooks: compiled ## Execute the notebooks in place (all, or FILES=...)
 	$(PY) -m tools.notebooks $(FILES)
 
 lint: $(VENV)/dev.stamp ## Run ruff and mypy
@@ -52,6 +52,10 @@ grade: $(VENV)/book.stamp ## Grade the folder SUBMISSIONS=...
 
 clean: ## Remove _build
 	rm -rf _build
+
+# Numba compiles the default solver once here, and not in every kernel at the same time.
+compiled: $(VENV)/book.stamp
+	$(PY) -c 'import ibfd; ibfd.solve(ibfd.example_network())'
 
 $(VENV)/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("ibfd needs Python 3.11 or later: try make PYTHON=python3.12")'
