@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 
@@ -87,7 +88,7 @@ def assignment_rows(candidates: BoolArray, needs: Needs) -> tuple[csr_array, Flo
     unmet = a.size + y.size + np.arange(2 * n_users)
     direction, counted = np.nonzero(needs.able[mode, :, user, cell, subchannel].T)
     # Each block is its limits, and then its terms as (row, column, coefficient).
-    blocks = [
+    blocks: list[tuple[ArrayLike, list[tuple[IntArray, IntArray, int]]]] = [
         (np.ones(n_cells * n_subchannels), [(cell * n_subchannels + subchannel, a, 1)]),  # C5
         (np.zeros(a.size), [(a, a, 1), (a, y[user, cell], -1)]),  # C7: a <= y ...
         (np.ones(n_users), [(np.arange(y.size) // n_cells, y.ravel(), 1)]),  # ... in one cell
@@ -98,7 +99,7 @@ def assignment_rows(candidates: BoolArray, needs: Needs) -> tuple[csr_array, Flo
     ]
     limits, entries = np.zeros(0), []
     for block_limits, terms in blocks:
-        entries += [np.broadcast_arrays(limits.size + row, *rest) for row, *rest in terms]
+        entries += [np.broadcast_arrays(limits.size + i, j, value) for i, j, value in terms]
         limits = np.append(limits, block_limits)
     rows, columns, values = np.hstack(entries)
     return csr_array((1.0 * values, (rows, columns)), (limits.size, unmet[-1] + 1)), limits
