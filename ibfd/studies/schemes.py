@@ -101,7 +101,7 @@ def by_start(network: Network) -> list[Row]:
     rows = []
     for start in STARTS:
         result = _mm(network, objective="power", min_throughput=epsilon, start=start)
-        columns = {f"step_{name}": result.history.get(name, []) for name in STEP_COLUMNS}
+        columns: Row = {f"step_{name}": result.history.get(name, []) for name in STEP_COLUMNS}
         steps = pd.DataFrame(columns).to_dict("records") or [{}]  # a run without steps counts too
         answer = _with_steps(result)
         rows += [{"start": start, "step": n} | answer | step for n, step in enumerate(steps, 1)]
