@@ -196,7 +196,7 @@ def _headline() -> Figure:
     ax.text(-138, (flexible + perfect) / 2 - 6, "from sending\nboth ways at once", size=10.5)
     ours = full.loc[full["si_db"] == TABLE_1["si_db"], "gain"].item()
     ax.annotate(
-        _minus(f"{ours:.0f}% at the\npaper's -70 dB"),
+        _minus(f"{ours:.1f}% at the\npaper's -70 dB"),
         (TABLE_1["si_db"], ours),
         (0, 34),
         textcoords="offset points",
