@@ -1,0 +1,97 @@
+"""The stored tables are what the code gives today, and the figures draw from them."""
+
+import dataclasses
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from ibfd import plot, studies
+from ibfd.display import study_plots
+from ibfd.studies import tables
+from ibfd.studies.paper import definition, paper_studies
+
+STALE = "The stored table is stale: run `make tables`."
+SCARCE = {"n_subchannels": 16, "rate_min_dl": 4}
+
+
+@pytest.mark.parametrize("name", paper_studies("unused"))
+def test_a_table_holds_every_draw_of_todays_definition(name):
+    table, parts = studies.stored_table(name), paper_studies("unused")[name]
+    assert table.attrs["studies"] == json.loads(json.dumps(definition(parts))), STALE
+    for study in parts:
+        for setting in study.grid:
+            for scheme in study.schemes:
+                assert set(select(table, scheme, setting)["seed"]) == set(range(study.draws))
+
+
+def select(table, scheme, setting):
+    for name, value in setting.items():
+        table = table[table[name] == value]
+    return table[table["scheme"] == scheme]
+
+
+# Local searches take other paths on other processors, hence the tolerance.
+@pytest.mark.parametrize(
+    ("name", "scheme", "setting"),
+    [
+        ("headline", "half", {}),
+        ("headline", "full", {"si_db": -110}),
+        ("sweeps", "front", SCARCE | {"si_db": -70}),
+        ("sweeps", "mm front", SCARCE | {"si_db": -70}),
+        ("sweeps", "mm half", SCARCE),
+        ("baselines", "augmented lagrangian", {"n_cells": 1, "si_db": -110}),
+        ("baselines", "least power", {"n_cells": 1, "si_db": -110}),
+        ("baselines", "separate allocation", {"n_cells": 1, "si_db": -70}),
+        ("starts", "mm", {}),
+        ("readings", "full", {"reading": "noise -90 dBm", "si_db": -110}),
+    ],
+)
+def test_a_recomputed_draw_matches_the_stored_one(tmp_path, name, scheme, setting):
+    study = next(
+        study
+        for study in paper_studies(tmp_path)[name]
+        if scheme in study.schemes and setting in study.grid
+    )
+    sample = {"schemes": {scheme: study.schemes[scheme]}, "grid": [setting], "draws": 1}
+    with ThreadPoolExecutor(1) as executor:
+        fresh = dataclasses.replace(study, **sample).rows(executor, progress=False)
+    stored = select(studies.stored_table(name), scheme, setting).query("seed == 0")
+    if "step" in fresh:
+        fresh, stored = fresh.query("step == 1"), stored.query("step == 1")
+    if "delta" in fresh:  # the last bit of R_max costs watts, so the power there is erratic
+        fresh, stored = fresh.query("delta < 1"), stored.query("delta < 1")
+    assert fresh["status"].tolist() == stored["status"].tolist() == ["solved"] * len(fresh), STALE
+    for figure in "energy_efficiency", "throughput", "power":
+        np.testing.assert_allclose(fresh[figure], stored[figure], rtol=0.02, err_msg=STALE)
+
+
+def test_a_table_from_a_later_version_is_refused(tmp_path, monkeypatch):
+    table = studies.stored_table("penalty")
+    monkeypatch.setattr(tables, "DATA", tmp_path)
+    tables.store_table("later", table, {"format_version": 2}, tmp_path)
+    with pytest.raises(ValueError, match="format version 2"):
+        studies.stored_table("later")
+    with pytest.raises(ValueError, match="Unknown table"):
+        studies.stored_table("../later")
+
+
+def test_the_command_draws_every_figure(tmp_path):
+    study_plots.main([str(tmp_path / "figures"), "--headline", str(tmp_path / "headline.png")])
+    paths = [tmp_path / "headline.png", *(tmp_path / f"figures/fig{n}.png" for n in range(2, 9))]
+    pictures = [np.asarray(Image.open(path).convert("L")) for path in paths]
+    assert len({picture.tobytes() for picture in pictures}) == 8
+    assert all((picture < 250).mean() > 0.05 for picture in pictures)
+
+
+def test_an_interval_is_drawn_for_one_curve_only():
+    rows = studies.stored_table("sweeps").query("scheme == 'half'")
+    table = studies.summarise(rows, ["n_subchannels", "rate_min_dl"])
+    curve = table.query("rate_min_dl == 4").sort_values("n_subchannels")
+    ax = plot.interval(curve, "n_subchannels")
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), curve["energy_efficiency"])
+    assert ax.dataLim.y1 == curve["energy_efficiency_high"].max()
+    with pytest.raises(ValueError, match="occurs twice"):
+        plot.interval(table, "n_subchannels", ax=ax)
