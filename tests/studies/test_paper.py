@@ -45,7 +45,7 @@ def select(table, scheme, setting):
         ("baselines", "augmented lagrangian", {"n_cells": 1, "si_db": -110}),
         ("baselines", "least power", {"n_cells": 1, "si_db": -110}),
         ("baselines", "separate allocation", {"n_cells": 1, "si_db": -70}),
-        ("starts", "mm", {}),
+        ("starts", "mm", {"si_db": -70}),
         ("readings", "full", {"reading": "noise -90 dBm", "si_db": -110}),
     ],
 )
