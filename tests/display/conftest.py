@@ -1,16 +1,4 @@
-import matplotlib
 import pytest
-
-matplotlib.use("Agg")
-
-
-@pytest.fixture(autouse=True)
-def clean_matplotlib():
-    import matplotlib.pyplot as plt
-
-    with matplotlib.rc_context():
-        yield
-    plt.close("all")
 
 
 @pytest.fixture
