@@ -1,6 +1,5 @@
 """The ray-traced city agrees with its map and with physics."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.path import Path
@@ -50,7 +49,6 @@ def test_the_map_credits_its_source_and_draws_each_users_cell():
     drawn = [line.get_xydata().tolist() for line in ax.lines]
     for user, cell in enumerate(result.allocation.association):
         assert CITY.positions_m[[3 + user, cell]].tolist() in drawn
-    plt.close(ax.figure)
 
 
 def test_the_map_refuses_another_network():
